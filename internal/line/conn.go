@@ -1,0 +1,133 @@
+package line
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/fail"
+)
+
+// A write that the other side has not taken by then breaks the connection.
+const writeTimeout = 10 * time.Second
+
+// Conn is one connection of a line. One goroutine may read (ReadFrame, Settle)
+// while one other writes. An I/O error breaks it for good.
+type Conn struct {
+	line   *Line
+	port   port
+	opened time.Time
+	done   chan struct{}
+	broken atomic.Pointer[failure]
+	worked atomic.Bool // a whole frame has arrived
+
+	reads, writes watch
+	input         input
+	echo          echo
+	readNow       func([]byte) (int, error) // never blocks; nil if the port cannot do that
+
+	// Times since opened, so that they are both monotonic and atomic.
+	idleAt       atomic.Int64 // the last byte leaves or has left the wire
+	concealUntil atomic.Int64
+}
+
+func newConn(l *Line, p port) *Conn {
+	c := &Conn{line: l, port: p, opened: time.Now(), done: make(chan struct{}), readNow: nonBlocking(p)}
+	c.reads.init(p.SetReadDeadline)
+	c.writes.init(p.SetWriteDeadline)
+	c.input.buf = make([]byte, 2*l.config.MaxFrame)
+	return c
+}
+
+// Write sends one frame. Its error matches [gridpoll.ErrNotSent] if no byte
+// left; after any other error the frame may have arrived.
+func (c *Conn) Write(ctx context.Context, frame []byte) error {
+	now := time.Now()
+	wireTime := c.line.endpoint.WireTime(len(frame))
+	if err := c.arm(ctx, &c.writes, now.Add(writeTimeout+wireTime)); err != nil {
+		return fail.NotSent(err)
+	}
+	if c.line.endpoint.Echo {
+		c.echo.expect(frame)
+	}
+	c.traceSent(ctx, frame)
+	c.idleAt.Store(max(c.idleAt.Load(), int64(now.Sub(c.opened))) + int64(wireTime))
+	n, err := c.port.Write(frame)
+	c.line.Count.sent.Add(uint64(n))
+	if err == nil {
+		return nil
+	}
+	c.Break(err)
+	if err = c.Err(); ctx.Err() != nil {
+		err = ctx.Err()
+	}
+	if _, encrypted := c.port.(tlsPort); n == 0 && !encrypted { // TLS does not count a part of a record
+		return fail.NotSent(err)
+	}
+	return err
+}
+
+// IdleAt returns when the wire last fell silent, or will once the bytes
+// written so far have left.
+func (c *Conn) IdleAt() time.Time { return c.opened.Add(time.Duration(c.idleAt.Load())) }
+
+// Deadline returns when to give up on a reply of replySize bytes: timeout, plus
+// the time that the request and the reply spend on the wire.
+func (c *Conn) Deadline(timeout time.Duration, replySize int) time.Time {
+	start := max(time.Since(c.opened), time.Duration(c.idleAt.Load()))
+	return c.opened.Add(start + timeout + c.line.endpoint.WireTime(replySize))
+}
+
+// Break closes the connection because of cause. The line dials again when it is
+// next used.
+func (c *Conn) Break(cause error) {
+	if errors.Is(cause, os.ErrDeadlineExceeded) {
+		cause = errors.New("the other side has stopped taking bytes")
+	}
+	if c.shut(fmt.Errorf("%w: %w", gridpoll.ErrDisconnected, cause)) {
+		c.line.note("disconnected", cause)
+	}
+}
+
+func (c *Conn) shut(err error) (first bool) {
+	c.line.mu.Lock()
+	first = c.broken.Load() == nil
+	if first {
+		// The generation moves first, so that whoever sees the break sees that too.
+		c.line.generation.Add(1)
+		c.broken.Store(&failure{err})
+	}
+	c.line.mu.Unlock()
+	if first {
+		c.reads.stop()
+		c.writes.stop()
+		_ = c.port.Close()
+		close(c.done)
+	}
+	return first
+}
+
+// Done is closed once the connection is broken or the line closed.
+func (c *Conn) Done() <-chan struct{} { return c.done }
+
+// Err returns what ended the connection, or nil while it is open. It matches
+// [gridpoll.ErrDisconnected] or [gridpoll.ErrClosed].
+func (c *Conn) Err() error {
+	if broken := c.broken.Load(); broken != nil {
+		return broken.err
+	}
+	return nil
+}
+
+// arm prepares one direction for a blocking call, or says why none can start.
+func (c *Conn) arm(ctx context.Context, w *watch, deadline time.Time) error {
+	w.arm(ctx, deadline)
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return c.Err()
+}

@@ -1,0 +1,94 @@
+package line
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+)
+
+const (
+	// A silent device rests up to this many times as long as it held the wire.
+	maxRestFactor = 10
+	maxRest       = time.Minute
+)
+
+// Device keeps one silent device from using up a shared wire. Once two calls in
+// a row have gone unanswered, it rests between calls, for twice as long each
+// time. It rests only while other devices are answering: alone on its line it
+// harms nobody.
+type Device struct {
+	line *Line
+
+	mu          sync.Mutex
+	misses      int
+	lineAnswers uint64 // when the run of misses began
+	cost        time.Duration
+	restUntil   time.Time
+}
+
+// NewDevice returns the back-off state for one address on the line.
+func (l *Line) NewDevice() *Device { return &Device{line: l} }
+
+// Admit is called before a read, outside the turn. While the device rests it
+// returns an error that matches [gridpoll.ErrTimeout]. Controls skip it.
+func (d *Device) Admit(ctx context.Context) error {
+	rest, cost := d.rest()
+	if rest <= 0 || IsUrgent(ctx) {
+		return nil
+	}
+	// A brief pause keeps a caller's loop from spinning.
+	pause := min(rest, cost/20)
+	if err := d.line.Sleep(ctx, pause); err != nil || pause == rest {
+		return err
+	}
+	return fmt.Errorf("%w: the device has been silent, and is next tried in %v",
+		gridpoll.ErrTimeout, (rest - pause).Round(time.Millisecond))
+}
+
+// Rest returns how much longer the device rests.
+func (d *Device) Rest() time.Duration {
+	rest, _ := d.rest()
+	return max(rest, 0)
+}
+
+func (d *Device) rest() (rest, cost time.Duration) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.misses < 2 || d.line.answers.Load() == d.lineAnswers {
+		return 0, 0
+	}
+	return time.Until(d.restUntil), d.cost
+}
+
+// Silent reports whether the latest call went unanswered. Retries are then a
+// waste of the wire.
+func (d *Device) Silent() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.misses > 0
+}
+
+// Answered records a reply of any kind.
+func (d *Device) Answered() {
+	d.line.answers.Add(1)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.misses = 0
+}
+
+// Missed records a call that got no reply, retries included. One attempt held
+// the wire for cost.
+func (d *Device) Missed(cost time.Duration) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.misses == 0 {
+		d.lineAnswers = d.line.answers.Load()
+	}
+	d.misses++
+	factor := min(1<<min(d.misses-1, 8), maxRestFactor)
+	d.cost = cost
+	d.restUntil = time.Now().Add(min(cost*time.Duration(factor), maxRest))
+}

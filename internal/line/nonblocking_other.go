@@ -1,0 +1,5 @@
+//go:build !unix
+
+package line
+
+func nonBlocking(port) func([]byte) (int, error) { return nil }

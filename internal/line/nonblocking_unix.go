@@ -1,0 +1,55 @@
+//go:build unix
+
+package line
+
+import (
+	"io"
+	"net"
+	"os"
+	"syscall"
+)
+
+// nonBlocking returns a read that reports a time-out rather than wait. An
+// expired deadline cannot do that: it fails without looking at the input.
+func nonBlocking(p port) func([]byte) (int, error) {
+	var raw syscall.RawConn
+	switch p := p.(type) { // not any syscall.Conn: a wrapper may buffer or decode
+	case *net.TCPConn:
+		raw, _ = p.SyscallConn()
+	case *os.File:
+		raw, _ = p.SyscallConn()
+	}
+	if raw == nil {
+		return nil
+	}
+	r := &rawReader{raw: raw}
+	r.attempt = func(fd uintptr) { r.n, r.err = syscall.Read(int(fd), r.buf) }
+	return r.read
+}
+
+// rawReader keeps the arguments and results in fields to spare allocations.
+type rawReader struct {
+	raw     syscall.RawConn
+	attempt func(fd uintptr)
+	buf     []byte
+	n       int
+	err     error
+}
+
+func (r *rawReader) read(buf []byte) (int, error) {
+	r.buf = buf
+	if err := r.raw.Control(r.attempt); err != nil {
+		return 0, err
+	}
+	switch {
+	case r.err == syscall.EAGAIN:
+		return 0, os.ErrDeadlineExceeded
+	case r.err == syscall.EINTR:
+		return 0, nil
+	case r.err != nil:
+		return 0, r.err
+	case r.n == 0:
+		return 0, io.EOF
+	}
+	return r.n, nil
+}

@@ -1,0 +1,101 @@
+package line
+
+import (
+	"context"
+
+	"github.com/gridpoll/gridpoll"
+)
+
+// Priority orders the callers that wait for a turn.
+type Priority bool
+
+// Callers of one priority are served in the order in which they came.
+const (
+	Normal  Priority = false
+	Control Priority = true // goes ahead of waiting polls
+)
+
+// After this many urgent turns in a row, the longest waiter has one.
+const maxUrgentRun = 4
+
+// turns is a fair lock made of channels, so that waiting can be cancelled.
+type turns struct {
+	free      chan struct{} // holds the token while nobody has the turn
+	urgent    chan struct{} // hands the token straight to an urgent waiter
+	urgentRun int           // belongs to whoever has the turn
+}
+
+func newTurns() turns {
+	t := turns{free: make(chan struct{}, 1), urgent: make(chan struct{})}
+	t.free <- struct{}{}
+	return t
+}
+
+type urgentKey struct{}
+
+// Urgent gives every exchange under ctx the [Control] priority. It is for the
+// reads that a command depends on.
+func Urgent(ctx context.Context) context.Context {
+	return context.WithValue(ctx, urgentKey{}, Control)
+}
+
+// IsUrgent reports whether ctx came from [Urgent].
+func IsUrgent(ctx context.Context) bool { return ctx.Value(urgentKey{}) != nil }
+
+// Acquire waits for a turn. Unless it fails, call Release afterwards.
+func (l *Line) Acquire(ctx context.Context, priority Priority) error {
+	if err := l.ended(ctx); err != nil {
+		return err
+	}
+	select {
+	case <-l.turns.free:
+		return nil
+	default:
+	}
+	var urgent chan struct{}
+	if priority == Control || IsUrgent(ctx) {
+		urgent = l.turns.urgent
+	}
+	select {
+	case <-l.turns.free:
+	case <-urgent:
+		l.turns.urgentRun++
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-l.life.Done():
+		return gridpoll.ErrClosed
+	}
+	return nil
+}
+
+// Release ends the turn.
+func (l *Line) Release() {
+	if l.turns.urgentRun < maxUrgentRun {
+		select {
+		case l.turns.urgent <- struct{}{}:
+			return
+		default:
+		}
+	}
+	l.turns.urgentRun = 0
+	l.turns.free <- struct{}{}
+}
+
+// Begin connects and takes a turn. Unless it fails, call Release afterwards.
+func (l *Line) Begin(ctx context.Context, priority Priority) (*Conn, error) {
+	// Connecting outside the turn lets all callers share one failed attempt.
+	if _, err := l.Connect(ctx); err != nil {
+		return nil, err
+	}
+	if err := l.Acquire(ctx, priority); err != nil {
+		return nil, err
+	}
+	if conn := l.Current(); conn != nil {
+		return conn, nil
+	}
+	conn, err := l.Connect(ctx)
+	if err != nil {
+		l.Release()
+	}
+	return conn, err
+}

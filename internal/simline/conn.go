@@ -1,0 +1,88 @@
+package simline
+
+import (
+	"io"
+	"net"
+	"slices"
+	"sync"
+	"time"
+)
+
+const pieceGap = time.Millisecond
+
+// conn is the slave's end of a connection, with the server's faults applied.
+type conn struct {
+	server  *Server
+	stream  io.ReadWriteCloser
+	writing chan struct{} // a lock that may be held while fake time passes
+	closed  chan struct{}
+	closing sync.Once
+}
+
+func (c *conn) Read(b []byte) (int, error) {
+	n, err := c.stream.Read(b)
+	if n == 0 {
+		return 0, err
+	}
+	c.server.received.Add(int64(n))
+	faults := c.server.faults.current()
+	if !c.sleep(faults.wireTime(n)) {
+		return 0, net.ErrClosed
+	}
+	if faults.Echo {
+		err = c.deliver(fate{bytes: b[:n], piece: n})
+	}
+	return n, err
+}
+
+func (c *conn) Write(frame []byte) (int, error) {
+	if len(frame) == 0 {
+		return 0, nil
+	}
+	c.server.sent.Add(int64(len(frame)))
+	if err := c.deliver(c.server.faults.decide(frame)); err != nil {
+		return 0, err
+	}
+	return len(frame), nil
+}
+
+func (c *conn) deliver(f fate) error {
+	c.writing <- struct{}{}
+	defer func() { <-c.writing }()
+	pause := f.delay
+	for piece := range slices.Chunk(f.bytes, f.piece) {
+		if !c.sleep(pause) {
+			return net.ErrClosed
+		}
+		if _, err := c.stream.Write(piece); err != nil {
+			return err
+		}
+		pause = pieceGap
+	}
+	if f.hangUp {
+		_ = c.Close()
+		return net.ErrClosed
+	}
+	return nil
+}
+
+// sleep reports whether the connection is still open after d.
+func (c *conn) sleep(d time.Duration) bool {
+	if d <= 0 {
+		return true
+	}
+	select {
+	case <-time.After(d):
+		return true
+	case <-c.closed:
+		return false
+	}
+}
+
+func (c *conn) Close() (err error) {
+	c.closing.Do(func() {
+		close(c.closed)
+		err = c.stream.Close()
+	})
+	return err
+}

@@ -1,0 +1,184 @@
+// Package reader is what every meter does around its protocol: it keeps the
+// setup fresh, resolves names, remembers plans, and returns no value that was
+// scaled by a setup which no longer held.
+package reader
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/meters"
+)
+
+// DefaultSetupInterval is how long a setup is trusted when nothing says that it
+// has changed.
+const DefaultSetupInterval = time.Minute
+
+// A Read gives up when the setup has changed under it this many times.
+const maxAttempts = 4
+
+// Source is a meter's side of a [Reader].
+type Source[Setup comparable, Spec any] interface {
+	// Generation changes whenever the setup may have: see the protocol clients.
+	Generation() uint64
+	// Load checks the model, then reads all that names and scales the points.
+	// Setup must be a plain value, so that an unchanged one compares equal.
+	Load(ctx context.Context) (Setup, *Table[Spec], error)
+	// Prepare plans a poll. The result is kept while the setup stays equal.
+	Prepare(setup Setup, wanted []Wanted[Spec]) Poll
+	// Wrap names the endpoint and address in an error of the reader's own.
+	Wrap(op string, err error) error
+}
+
+// Wanted is a point to read, and where its reading goes. A point can be wanted
+// more than once, and is never void.
+type Wanted[Spec any] struct {
+	*Entry[Spec]
+	Slot int
+}
+
+// Poll reads prepared points into their slots. Each slot comes with its Point,
+// NaN and the quality Missing. Poll sets Value, Raw and Quality of those that
+// the meter sent, and Time and Stamp; a Time left zero becomes the present. Calls
+// of one Poll never overlap, so it can reuse buffers.
+type Poll func(ctx context.Context, readings []meters.Reading) error
+
+// Config is the part of a meter's Config that a Reader needs.
+type Config struct {
+	// SetupInterval is zero for the default, or negative to load for each Read.
+	SetupInterval time.Duration
+	// OnClose, if not nil, is called by the first Close.
+	OnClose func() error
+}
+
+// Reader implements [meters.Meter] on a [Source].
+type Reader[Setup comparable, Spec any] struct {
+	source Source[Setup, Spec]
+	config Config
+
+	loading       chan struct{} // lets concurrent polls share one Load
+	state         atomic.Pointer[State[Setup, Spec]]
+	invalidations atomic.Uint64
+
+	mu    sync.Mutex
+	polls []*prepared[Setup, Spec] // most recently used first
+
+	life    context.Context // ends on Close
+	end     context.CancelFunc
+	closing sync.Once
+}
+
+// New returns a Reader. It does no I/O.
+func New[Setup comparable, Spec any](source Source[Setup, Spec], config Config) *Reader[Setup, Spec] {
+	config.SetupInterval = cmp.Or(config.SetupInterval, DefaultSetupInterval)
+	r := &Reader[Setup, Spec]{source: source, config: config, loading: make(chan struct{}, 1)}
+	r.life, r.end = context.WithCancel(context.Background())
+	return r
+}
+
+// Points implements [meters.Meter].
+func (r *Reader[Setup, Spec]) Points(ctx context.Context) ([]meters.Point, error) {
+	state, err := r.State(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return state.Table.Points(), nil
+}
+
+// Read implements [meters.Meter].
+func (r *Reader[Setup, Spec]) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Reading, error) {
+	var readings []meters.Reading
+	err := r.Consistently(ctx, func(state *State[Setup, Spec]) (err error) {
+		readings, err = r.run(ctx, r.prepare(state, names))
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return readings, nil
+}
+
+// Consistently calls read, which must change nothing, until one call has run
+// under a setup that held throughout.
+func (r *Reader[Setup, Spec]) Consistently(ctx context.Context, read func(*State[Setup, Spec]) error) error {
+	before, err := r.State(ctx)
+	if err != nil {
+		return err
+	}
+	for range maxAttempts {
+		if err := read(before); err != nil {
+			if ctx.Err() == nil {
+				r.Invalidate() // a meter that was away may come back changed
+			}
+			return err
+		}
+		if r.holds(before) {
+			return nil
+		}
+		after, err := r.State(ctx)
+		if err != nil || before.sameAs(after) {
+			return err
+		}
+		before = after
+	}
+	return r.source.Wrap("read", fail.BadReply("the meter's setup keeps changing"))
+}
+
+// Close implements [meters.Meter].
+func (r *Reader[Setup, Spec]) Close() (err error) {
+	r.closing.Do(func() {
+		r.end()
+		if r.config.OnClose != nil {
+			err = r.config.OnClose()
+		}
+	})
+	return err
+}
+
+// UntilClosed runs a long call, such as an event stream, under a context that
+// also ends when the meter is closed. It then returns [gridpoll.ErrClosed].
+func (r *Reader[Setup, Spec]) UntilClosed(ctx context.Context, op string, run func(context.Context) error) error {
+	if err := r.ended(ctx, op); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(r.life, cancel)()
+	err := run(ctx)
+	if err != nil && r.life.Err() != nil {
+		return r.source.Wrap(op, gridpoll.ErrClosed)
+	}
+	return err
+}
+
+// ended returns why a call cannot start, or nil.
+func (r *Reader[Setup, Spec]) ended(ctx context.Context, op string) error {
+	if r.life.Err() != nil {
+		return r.source.Wrap(op, gridpoll.ErrClosed)
+	}
+	if err := ctx.Err(); err != nil {
+		return r.source.Wrap(op, err)
+	}
+	return nil
+}
+
+// enter takes a lock made of a channel, so that waiting can be cancelled.
+func (r *Reader[Setup, Spec]) enter(ctx context.Context, gate chan struct{}) error {
+	select {
+	case gate <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case gate <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+	case <-r.life.Done():
+	}
+	return r.ended(ctx, "read")
+}

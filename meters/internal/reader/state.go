@@ -1,0 +1,95 @@
+package reader
+
+import (
+	"context"
+	"time"
+
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+// State is what one Load found. It never changes.
+type State[Setup comparable, Spec any] struct {
+	Setup Setup
+	Table *Table[Spec]
+
+	epoch  epoch
+	loaded time.Time
+}
+
+// epoch changes whenever the setup may have.
+type epoch struct{ generation, invalidations uint64 }
+
+func (s *State[Setup, Spec]) sameAs(other *State[Setup, Spec]) bool {
+	return s == other || s.Setup == other.Setup && s.Table == other.Table
+}
+
+// State returns the present setup. It loads it after a new generation, after
+// Invalidate, and at the configured interval.
+func (r *Reader[Setup, Spec]) State(ctx context.Context) (*State[Setup, Spec], error) {
+	if err := r.ended(ctx, "read"); err != nil {
+		return nil, err
+	}
+	if state := r.fresh(); state != nil {
+		return state, nil
+	}
+	// A command does not wait for a poll's Load, which may be far back in the queue.
+	if !line.IsUrgent(ctx) {
+		if err := r.enter(ctx, r.loading); err != nil {
+			return nil, err
+		}
+		defer func() { <-r.loading }()
+		if state := r.fresh(); state != nil {
+			return state, nil
+		}
+	}
+	return r.load(ctx)
+}
+
+// BeginCommand checks the model anew, since another meter may have taken this
+// one's place unnoticed, and the same control means other things to it. It
+// returns an urgent context for the command. Its error matches ErrNotSent.
+func (r *Reader[Setup, Spec]) BeginCommand(ctx context.Context) (context.Context, *State[Setup, Spec], error) {
+	if err := r.ended(ctx, "command"); err != nil {
+		return nil, nil, fail.NotSent(err)
+	}
+	ctx = line.Urgent(ctx)
+	state, err := r.load(ctx)
+	return ctx, state, fail.NotSent(err)
+}
+
+// Invalidate makes the next use load the setup. Call it both before and after
+// writing to the setup, also if the write fails.
+func (r *Reader[Setup, Spec]) Invalidate() { r.invalidations.Add(1) }
+
+func (r *Reader[Setup, Spec]) load(ctx context.Context) (*State[Setup, Spec], error) {
+	var previous *State[Setup, Spec]
+	for range maxAttempts {
+		state := &State[Setup, Spec]{epoch: r.epoch(), loaded: time.Now()}
+		var err error
+		if state.Setup, state.Table, err = r.source.Load(ctx); err != nil {
+			r.state.Store(nil)
+			return nil, err
+		}
+		// A Load that straddles a change may mix two setups, unless two in a row agree.
+		if r.holds(state) || previous != nil && previous.sameAs(state) {
+			r.state.Store(state)
+			return state, nil
+		}
+		previous = state
+	}
+	return nil, r.source.Wrap("read setup", fail.BadReply("the meter's setup keeps changing"))
+}
+
+func (r *Reader[Setup, Spec]) fresh() *State[Setup, Spec] {
+	if state := r.state.Load(); state != nil && r.holds(state) && time.Since(state.loaded) < r.config.SetupInterval {
+		return state
+	}
+	return nil
+}
+
+func (r *Reader[Setup, Spec]) holds(state *State[Setup, Spec]) bool { return state.epoch == r.epoch() }
+
+func (r *Reader[Setup, Spec]) epoch() epoch {
+	return epoch{r.source.Generation(), r.invalidations.Load()}
+}

@@ -146,8 +146,8 @@ func (e element) decode(o *Object, b []byte, clock *Clock) {
 
 func littleEndian(b []byte) uint32 {
 	var v uint32
-	for i := len(b) - 1; i >= 0; i-- {
-		v = v<<8 | uint32(b[i])
+	for i, octet := range b {
+		v |= uint32(octet) << (8 * i)
 	}
 	return v
 }

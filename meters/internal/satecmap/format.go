@@ -1,5 +1,7 @@
 package satecmap
 
+import "math"
+
 // Format is how a point's number is sent: the "Units" and "Range" columns.
 type Format struct {
 	// One count is 10^Exponent base units, or 10^(Exponent+ViaPT) if the
@@ -71,4 +73,14 @@ func misprint(printed, meant *Format) *Format {
 	f := *printed
 	f.Meant = meant
 	return &f
+}
+
+// FullPower returns Pmax from the product of the full scales: whole kilowatts,
+// and at most 9,999 of them on a direct connection.
+func FullPower(watts float64, direct bool) float64 {
+	kilowatts := math.Round(watts / 1000)
+	if direct {
+		kilowatts = min(kilowatts, 9999)
+	}
+	return kilowatts * 1000
 }

@@ -111,3 +111,6 @@ func (e Endpoint) WireTime(n int) time.Duration {
 	}
 	return time.Duration(n) * time.Duration(bits) * time.Second / time.Duration(e.Baud)
 }
+
+// IsSocket reports whether the endpoint is TCP or TLS.
+func (e Endpoint) IsSocket() bool { return e.Scheme == TCP || e.Scheme == TLS }

@@ -1,0 +1,140 @@
+package modbus
+
+import (
+	"bytes"
+
+	"github.com/gridpoll/gridpoll/internal/modbusframe"
+)
+
+// scanner finds, among the bytes of an RTU line, the echo of the request, its
+// reply, and replies that are owed. All else is noise. It goes by length and
+// CRC, because adapters and networks do not keep the silences between frames.
+type scanner struct {
+	owed ledger
+
+	sent     []byte // the frame that awaits its reply; empty if none
+	reply    shape
+	mayEcho  bool // the next bytes may be sent's echo
+	echoed   bool // they were
+	heldSize int  // of a valid reply that is held back because it looks like the echo
+	held     [modbusframe.MaxRTU]byte
+
+	adapter adapter
+}
+
+// adapter is what the latest answered request showed about echoes.
+type adapter uint8
+
+const (
+	untried adapter = iota
+	echoing
+	quiet
+)
+
+func (s *scanner) expectNothing() { s.sent, s.mayEcho = s.sent[:0], false }
+
+// expect returns the frame to send for pdu, and looks for its reply from now on.
+func (s *scanner) expect(unit uint8, r request, pdu []byte) []byte {
+	s.sent, s.reply = modbusframe.AppendRTU(s.sent[:0], unit, pdu), r.reply
+	s.mayEcho = s.adapter == echoing || !r.mayEqualReply(pdu)
+	s.echoed, s.heldSize = false, 0
+	return s.sent
+}
+
+// Frame implements [line.Framer].
+func (s *scanner) Frame(received []byte) (skip, length int) {
+	s.heldSize = 0
+	for ; skip < len(received); skip++ {
+		switch length := s.frameAt(received[skip:]); {
+		case length > len(received)-skip:
+			return skip, 0
+		case length > 0:
+			return skip, length
+		}
+	}
+	return skip, 0
+}
+
+// frameAt returns the length of the frame that rest begins with: zero if there is
+// none, and more than len(rest) if it is too soon to say.
+func (s *scanner) frameAt(rest []byte) int {
+	tooSoon := len(rest) + 1
+	if len(rest) < 2 {
+		return tooSoon
+	}
+	length := s.replyAt(rest)
+	if !s.mayEcho {
+		return length
+	}
+	// The echo goes first, since it can begin with a valid reply, or become one
+	// with a stray zero after it. A real reply can look just like that.
+	whole := bytes.HasPrefix(rest, s.sent)
+	switch {
+	case length == len(rest) && !bytes.Equal(rest, s.sent) && (whole || bytes.HasPrefix(s.sent, rest)):
+		s.heldSize = copy(s.held[:], rest)
+		return tooSoon
+	case whole && length == tooSoon && s.reply.length == nil:
+		return tooSoon
+	case whole:
+		return len(s.sent)
+	case bytes.HasPrefix(s.sent, rest):
+		return tooSoon
+	case length <= len(rest) && bytes.HasPrefix(s.sent, rest[:length]):
+		return 0 // an echo with a spoiled end
+	}
+	return length
+}
+
+// replyAt is frameAt for the awaited reply and the owed ones.
+func (s *scanner) replyAt(rest []byte) (length int) {
+	fits := func(unit uint8, reply shape) bool {
+		if unit != rest[0] {
+			return false
+		}
+		size := reply.measure(rest)
+		if size > len(rest) {
+			length = size
+		} else if modbusframe.ValidRTU(rest[:size]) {
+			length = size
+			return true
+		}
+		return false
+	}
+	if len(s.sent) > 0 && fits(s.sent[0], s.reply) {
+		return length
+	}
+	for i := range s.owed {
+		if fits(s.owed[i].unit, s.owed[i].reply) {
+			break
+		}
+	}
+	return length
+}
+
+// takeEcho reports whether a frame that Frame found is the request's echo.
+func (s *scanner) takeEcho(frame []byte) bool {
+	if !s.mayEcho || !bytes.Equal(frame, s.sent) {
+		return false
+	}
+	s.mayEcho, s.echoed = false, true
+	return true
+}
+
+// replyLikeEcho returns, once the time is up, a reply that was held back. It is no
+// echo if nothing followed it and the adapter is known not to echo.
+func (s *scanner) replyLikeEcho() []byte {
+	if s.heldSize == 0 || s.adapter != quiet {
+		return nil
+	}
+	return s.held[:s.heldSize]
+}
+
+// answered notes that the awaited reply has come.
+func (s *scanner) answered() {
+	s.owed.clear(s.sent[0])
+	if s.echoed {
+		s.adapter = echoing
+	} else if s.mayEcho {
+		s.adapter = quiet
+	}
+}

@@ -1,0 +1,115 @@
+package dnp3
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/gridpoll/gridpoll/internal/fail"
+)
+
+// Config describes a line. The zero value works.
+type Config struct {
+	// Dial replaces the built-in dialling, and is called again after each
+	// break. The endpoint may then be empty.
+	Dial func(context.Context) (io.ReadWriteCloser, error)
+	// TLS configures a tls:// endpoint. Nil verifies against the system's roots.
+	TLS *tls.Config
+	// Logger gets frames at debug level, and failures that no call returns as
+	// warnings.
+	Logger *slog.Logger
+
+	// Master is our own link address. Nil: 1.
+	Master *uint16
+	// MaxFragment caps a received fragment, in octets. Zero: 4096.
+	MaxFragment int
+}
+
+// ClientConfig describes one outstation. The zero value works.
+type ClientConfig struct {
+	// Timeout is the wait for one answer, or for the next frame of a long one.
+	// Time on a wire of known speed is added. Zero: 2 s.
+	Timeout time.Duration
+	// Retries is how often an unanswered read is repeated. Zero: 2. Negative: never.
+	Retries int
+	// Gap is the silence kept before each request and confirmation.
+	Gap time.Duration
+	// Zone is the zone of the outstation's clock. Nil: UTC, as the standard says.
+	Zone *time.Location
+
+	// MaxRequest is the longest fragment that the outstation takes, in octets.
+	// Longer reads are split. Zero: 249, which every outstation must take.
+	MaxRequest int
+	// MaxCROBs and MaxSetpoints limit the commands of each kind in one message.
+	// Zero: as many as fit.
+	MaxCROBs, MaxSetpoints int
+	// MaxAnswer caps all that one call receives, in octets. A fragment counts as
+	// at least 256, and a point as at least 4. Zero: 512 KiB.
+	MaxAnswer int
+	// LinkConfirm sends confirmed link frames, resetting the link first.
+	LinkConfirm bool
+	// AutoTime sets the outstation's clock from ours whenever it indicates
+	// IINNeedTime. Zero: never.
+	AutoTime TimeMode
+
+	// Listen says how [Client.Listen] comes by events.
+	Listen ListenConfig
+}
+
+// ListenConfig says how [Client.Listen] comes by events. The zero value polls
+// classes 1 to 3 each second.
+type ListenConfig struct {
+	// Unsolicited holds the event classes to enable unsolicited responses for.
+	// An outstation that refuses them is polled instead.
+	Unsolicited Classes
+	// EventPoll is the time between polls for events. Zero: 1 s, or 1 min while
+	// all three classes come unsolicited. Negative: only at the start and when
+	// the outstation indicates events.
+	EventPoll time.Duration
+	// IntegrityPoll, if positive, adds the present values at this interval, at
+	// the start, and after a new connection, a restart or lost events.
+	IntegrityPoll time.Duration
+	// KeepAlive is the silence after which the link's status is requested.
+	// Zero: 30 s. Negative: never.
+	KeepAlive time.Duration
+	// OnError, if not nil, is told of each failure that Listen carries on after.
+	OnError func(error)
+}
+
+const (
+	minFragment = 249 // the least that the standard lets a station take
+	maxFragment = 1 << 16
+)
+
+func checkFragmentSize(name string, size int) error {
+	if size < minFragment || size > maxFragment {
+		return fail.Invalid("%s is %d: use %d to %d", name, size, minFragment, maxFragment)
+	}
+	return nil
+}
+
+// complete fills in the defaults, and checks the rest.
+func (c *ClientConfig) complete() error {
+	c.Timeout = cmp.Or(c.Timeout, 2*time.Second)
+	c.Retries = max(cmp.Or(c.Retries, 2), 0)
+	c.Zone = cmp.Or(c.Zone, time.UTC)
+	c.MaxRequest = cmp.Or(c.MaxRequest, minFragment)
+	c.MaxAnswer = cmp.Or(c.MaxAnswer, 512<<10)
+	c.Listen.KeepAlive = cmp.Or(c.Listen.KeepAlive, 30*time.Second)
+	switch {
+	case c.Timeout < 0 || c.Gap < 0:
+		return fail.Invalid("Timeout (%v) and Gap (%v) cannot be negative", c.Timeout, c.Gap)
+	case c.MaxCROBs < 0 || c.MaxSetpoints < 0:
+		return fail.Invalid("MaxCROBs (%d) and MaxSetpoints (%d) cannot be negative", c.MaxCROBs, c.MaxSetpoints)
+	case c.MaxAnswer < minFragmentCost:
+		return fail.Invalid("MaxAnswer is %d: use at least %d", c.MaxAnswer, minFragmentCost)
+	case c.AutoTime > TimeLAN:
+		return fail.Invalid("AutoTime is %d: use TimeWrite, TimeMeasured or TimeLAN", c.AutoTime)
+	case c.Listen.Unsolicited&^EventClasses != 0:
+		return fail.Invalid("Listen.Unsolicited can hold only Class1, Class2 and Class3")
+	}
+	return checkFragmentSize("MaxRequest", c.MaxRequest)
+}

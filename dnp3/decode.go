@@ -1,0 +1,94 @@
+package dnp3
+
+import (
+	"slices"
+	"time"
+
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
+)
+
+// points gathers what responses carry.
+type points struct{ static, events []Point }
+
+// decode appends the objects of one fragment. After an error, those before the
+// offending header have been appended.
+func (p *points) decode(objects []byte, zone *time.Location) error {
+	clock := fragmentClock{zone: zone}
+	r := dnp3app.NewReader(dnp3app.Response, objects)
+	for r.NextHeader() {
+		switch variation := (Variation{r.Group, r.Variation}); {
+		case r.Group == dnp3app.GroupBaseTime:
+			clock.rebase(&r)
+		case !variation.IsEvent():
+			p.static = appendPoints(p.static, &r, &clock)
+		case r.Qualifier.IsCount() && r.Count > 0:
+			r.Fail("the events have no indexes")
+		default:
+			p.events = appendPoints(p.events, &r, &clock)
+		}
+	}
+	if err := r.Err(); err != nil {
+		return &ObjectError{Variation{err.Group, err.Variation}, dnp3app.ResponseHeaderSize + err.Offset, err.Reason}
+	}
+	return nil
+}
+
+// appendPoints appends the objects under the reader's current header.
+func appendPoints(dst []Point, r *dnp3app.Reader, clock *fragmentClock) []Point {
+	blank := Point{Type: Type(dnp3app.StaticGroup(r.Group)), Variation: Variation{r.Group, r.Variation}}
+	timed := r.Layout != nil && r.Layout.HasTime()
+	dst = slices.Grow(dst, r.Count)
+	for o := new(dnp3app.Object); r.NextObject(o); {
+		dst = append(dst, blank)
+		p := &dst[len(dst)-1]
+		p.Index, p.Value, p.Flags, p.Status = o.Index, o.Value, Flags(o.Flags), Status(o.Status)
+		if len(o.Raw) > 0 {
+			p.Octets = string(o.Raw)
+		}
+		if timed {
+			p.Time, p.TimeQuality = clock.stamp(o.Time, r.Layout.Relative())
+		}
+	}
+	return dst
+}
+
+// fragmentClock turns the times in one fragment into instants.
+type fragmentClock struct {
+	zone    *time.Location
+	base    int64 // of relative times; 0 until the fragment gives one
+	quality TimeQuality
+}
+
+func (c *fragmentClock) rebase(r *dnp3app.Reader) {
+	for o := new(dnp3app.Object); r.NextObject(o); {
+		c.base, c.quality = o.Time, TimeSynchronized
+		if r.Variation != 1 {
+			c.quality = TimeUnsynchronized
+		}
+	}
+}
+
+func (c *fragmentClock) stamp(millis int64, relative bool) (time.Time, TimeQuality) {
+	absolute, offset, quality := millis, int64(0), TimeSynchronized
+	if relative {
+		absolute, offset, quality = c.base, millis, c.quality
+	}
+	if absolute == 0 || absolute == dnp3app.MaxTime {
+		return time.Time{}, TimeInvalid
+	}
+	return fromWireTime(absolute+offset, c.zone), quality
+}
+
+// fromWireTime reads milliseconds since 1970 as the wall clock of zone.
+func fromWireTime(millis int64, zone *time.Location) time.Time {
+	t := time.UnixMilli(millis).UTC()
+	if zone == time.UTC {
+		return t
+	}
+	return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), zone)
+}
+
+func toWireTime(t time.Time, zone *time.Location) int64 {
+	_, offset := t.In(zone).Zone()
+	return t.UnixMilli() + int64(offset)*1000
+}

@@ -1,0 +1,166 @@
+package dnp3
+
+import (
+	"errors"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/fail"
+)
+
+// readClock names the outstation's time, in a read.
+var readClock = dnp3app.Count(dnp3app.GroupTime, 1, 1).Append(nil)
+
+// send sends a request under a sequence number that no other answer can have.
+func (t *turn) send(function dnp3app.Function, objects []byte) error {
+	numbers := &t.station.numbers
+	needed := 1
+	switch function {
+	case dnp3app.Select:
+		needed = 2
+	case dnp3app.Operate:
+		needed = 0 // its number follows the select's
+	}
+	for !numbers.reserve(needed) {
+		// Any answer will do, a refusal too.
+		if err := t.sendFragment(numbers.probe(), dnp3app.Read, readClock); err != nil {
+			return err
+		}
+		if _, err := t.await(); err != nil {
+			return err
+		}
+	}
+	number := numbers.take()
+	if t.expectsAnswer(function) {
+		numbers.owe(number, t.line.conn.IdleAt())
+	}
+	return t.sendFragment(number, function, objects)
+}
+
+func (t *turn) expectsAnswer(function dnp3app.Function) bool {
+	return function.Answered() && !t.station.isBroadcast()
+}
+
+// exchange sends a request whose answer is one fragment, or none. The result is
+// valid until the next frame is read.
+func (t *turn) exchange(function dnp3app.Function, objects []byte) (dnp3app.Fragment, error) {
+	if size := dnp3app.RequestHeaderSize + len(objects); size > t.config.MaxRequest {
+		return dnp3app.Fragment{}, fail.Invalid("the request has %d octets, and MaxRequest is %d", size, t.config.MaxRequest)
+	}
+	if err := t.send(function, objects); err != nil || !t.expectsAnswer(function) {
+		return dnp3app.Fragment{}, err
+	}
+	answer, err := t.await()
+	switch {
+	case err != nil:
+		return answer, err
+	case answer.Control&dnp3app.FIN == 0:
+		return answer, fail.BadReply("the answer to function %d has several fragments", function)
+	case answer.Control&dnp3app.CON != 0 && !hasEvents(answer):
+		// The answer stands, whatever becomes of its confirmation.
+		_ = t.station.confirm(t.ctx, answer.Control, fingerprintOf(answer))
+	}
+	return answer, nil
+}
+
+// request is exchange for a request that the indications alone accept or refuse.
+func (t *turn) request(function dnp3app.Function, objects []byte) (dnp3app.Fragment, error) {
+	answer, err := t.exchange(function, objects)
+	if iin := IIN(answer.IIN); err == nil && iin.Has(iinRefused) {
+		err = &IINError{iin}
+	}
+	return answer, err
+}
+
+// await returns the next fragment of the answer to the latest request.
+func (t *turn) await() (dnp3app.Fragment, error) {
+	a, w := t.early, t.newWait()
+	t.answered, t.early = false, arrival{}
+	for !t.isExpected(a) {
+		t.line.discard(a)
+		var err error
+		if a, err = t.next(&w); err != nil {
+			return dnp3app.Fragment{}, err
+		}
+	}
+	control := a.response.Control
+	t.answered = control&dnp3app.FIN != 0
+	t.expected = dnp3app.Control(dnp3app.Next(control.Sequence()))
+	t.station.numbers.next = t.expected.Sequence()
+	t.station.answering()
+	return a.response, nil
+}
+
+func (t *turn) isExpected(a arrival) bool {
+	return a.kind == response && a.response.Control&^(dnp3app.FIN|dnp3app.CON) == t.expected
+}
+
+// awaitLink returns the function of the outstation's next secondary frame.
+func (t *turn) awaitLink() (dnp3link.Control, error) {
+	for w := t.newWait(); ; {
+		a, err := t.next(&w)
+		switch {
+		case err != nil:
+			return 0, err
+		case a.kind == linkReply:
+			t.station.answering()
+			return a.link, nil
+		case t.expected&dnp3app.FIR != 0 && t.isExpected(a):
+			t.early = a // the acknowledgement was lost, but the request was not
+			return dnp3link.Ack, nil
+		}
+		t.line.discard(a)
+	}
+}
+
+// wait is the patience left for one fragment.
+type wait struct {
+	deadline   time.Time
+	extensions int // each segment renews the deadline, up to a whole fragment's worth
+}
+
+func (t *turn) newWait() wait {
+	return wait{t.deadline(), t.line.maxFragment/dnp3link.MaxSegment + 1}
+}
+
+func (t *turn) deadline() time.Time { return t.line.conn.Deadline(t.config.Timeout, dnp3link.MaxFrame) }
+
+// next returns the outstation's next link reply or solicited fragment.
+func (t *turn) next(w *wait) (arrival, error) {
+	l, s := t.line, t.station
+	for {
+		until, err := t.attendUnsolicited(w.deadline)
+		if err != nil {
+			return arrival{}, err
+		}
+		if _, err = l.conn.ReadFrame(t.ctx, until, &l.framer); err != nil {
+			if errors.Is(err, gridpoll.ErrTimeout) && until.Before(w.deadline) {
+				continue
+			}
+			t.giveUp(w, err)
+			return arrival{}, err
+		}
+		switch a := l.receive(t.ctx); {
+		case a.from != s:
+			l.discard(a)
+		case a.kind == oversize:
+			return arrival{}, l.errOversize()
+		case a.kind != progress:
+			return a, nil
+		case w.extensions > 0:
+			*w = wait{t.deadline(), w.extensions - 1}
+		}
+	}
+}
+
+func (t *turn) giveUp(w *wait, cause error) {
+	switch {
+	case errors.Is(cause, gridpoll.ErrTimeout):
+		t.station.timedOut()
+	case t.line.wire.Endpoint().Baud != 0:
+		// On a wire, the next request must not collide with the answer.
+		t.line.busyUntil = w.deadline
+	}
+}

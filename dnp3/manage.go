@@ -1,0 +1,153 @@
+package dnp3
+
+import (
+	"context"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+// command sends one request that alters the outstation and is answered by
+// indications alone.
+func (c *Client) command(ctx context.Context, op string, priority line.Priority, function dnp3app.Function, objects []byte) error {
+	return c.change(ctx, op, priority, func(t *turn) error {
+		_, err := t.request(function, objects)
+		return err
+	})
+}
+
+// FreezeMode says what a freeze does.
+type FreezeMode uint8
+
+// The kinds of freeze. With NoAck, success means only that the request was sent.
+const (
+	FreezeOnly FreezeMode = iota
+	FreezeOnlyNoAck
+	FreezeAndClear // the running values start again from zero
+	FreezeAndClearNoAck
+)
+
+// Freeze copies the named points to their frozen counterparts. No headers means
+// all counters.
+func (c *Client) Freeze(ctx context.Context, mode FreezeMode, headers ...Header) error {
+	const op = "freeze"
+	if len(headers) == 0 {
+		headers = []Header{All(Counter.Static(0))}
+	}
+	objects, err := staticObjects(headers)
+	if mode > FreezeAndClearNoAck {
+		err = fail.Invalid("freeze mode %d does not exist", mode)
+	}
+	if err != nil {
+		return c.reject(op, err)
+	}
+	return c.command(ctx, op, line.Control, dnp3app.Freeze+dnp3app.Function(mode), objects)
+}
+
+// AssignClass puts the events of the named points in one class. Class0 means
+// that they make none.
+func (c *Client) AssignClass(ctx context.Context, class Classes, headers ...Header) error {
+	const op = "assign class"
+	objects, err := staticObjects(headers)
+	if class > AllClasses || bits.OnesCount8(uint8(class)) != 1 {
+		err = fail.Invalid("name exactly one class")
+	}
+	if err != nil {
+		return c.reject(op, err)
+	}
+	return c.command(ctx, op, line.Normal, dnp3app.AssignClass, append(class.objects(), objects...))
+}
+
+func staticObjects(headers []Header) ([]byte, error) {
+	events, static, err := encodeHeaders(headers)
+	if err == nil && len(events.ends) > 0 {
+		err = fail.Invalid("name points by their static variation, not their events")
+	}
+	return static.octets, err
+}
+
+// Deadband is how far an analog input must move to make an event.
+type Deadband struct {
+	Index uint16
+	Value float64
+}
+
+// SetDeadbands writes dead bands in one request, in the first variation of g34
+// that holds them all: 16 bits, 32 bits or floating point.
+func (c *Client) SetDeadbands(ctx context.Context, deadbands ...Deadband) error {
+	const op = "set dead bands"
+	if len(deadbands) == 0 {
+		return c.reject(op, fail.Invalid("there is no dead band"))
+	}
+	objects := make([]dnp3app.Object, len(deadbands))
+	for i, d := range deadbands {
+		objects[i] = dnp3app.Object{Index: d.Index, Value: d.Value}
+	}
+	for variation := uint8(1); variation <= 3; variation++ {
+		layout := dnp3app.Lookup(dnp3app.GroupDeadband, variation)
+		if !slices.ContainsFunc(deadbands, func(d Deadband) bool { return d.Value < 0 || !layout.Holds(d.Value) }) {
+			return c.write(ctx, op, AnalogDeadband.Static(variation), objects...)
+		}
+	}
+	return c.reject(op, fail.Invalid("a dead band is negative or fits no variation"))
+}
+
+// WriteOctetString sets the octet string at index, to 1 to 255 octets.
+func (c *Client) WriteOctetString(ctx context.Context, index uint16, octets string) error {
+	const op = "write octet string"
+	if len(octets) == 0 || len(octets) > 255 {
+		return c.reject(op, fail.Invalid("an octet string has 1 to 255 octets, not %d", len(octets)))
+	}
+	return c.write(ctx, op, OctetString.Static(uint8(len(octets))), dnp3app.Object{Index: index, Raw: []byte(octets)})
+}
+
+func (c *Client) write(ctx context.Context, op string, v Variation, objects ...dnp3app.Object) error {
+	header := dnp3app.Header{Group: v.Group, Variation: v.Number, Qualifier: dnp3app.Index16}
+	return c.command(ctx, op, line.Normal, dnp3app.Write, header.AppendObjects(nil, objects...))
+}
+
+// ColdRestart restarts the outstation, and returns how long it says that takes.
+func (c *Client) ColdRestart(ctx context.Context) (time.Duration, error) {
+	return c.restart(ctx, "cold restart", dnp3app.ColdRestart)
+}
+
+// WarmRestart restarts the outstation's DNP3 application, and returns how long
+// it says that takes.
+func (c *Client) WarmRestart(ctx context.Context) (time.Duration, error) {
+	return c.restart(ctx, "warm restart", dnp3app.WarmRestart)
+}
+
+func (c *Client) restart(ctx context.Context, op string, function dnp3app.Function) (delay time.Duration, err error) {
+	err = c.change(ctx, op, line.Control, func(t *turn) error {
+		answer, err := t.request(function, nil)
+		if t.committed && !IIN(answer.IIN).Has(iinRefused) {
+			c.station.generation.Add(1)
+			t.answered = false // no chores for an outstation that is going down
+		}
+		if err == nil && t.expectsAnswer(function) {
+			delay, err = delayIn(answer)
+		}
+		return err
+	})
+	return delay, err
+}
+
+// delayIn returns the time delay (g52) that an answer must hold.
+func delayIn(answer dnp3app.Fragment) (time.Duration, error) {
+	var got points
+	if err := got.decode(answer.Objects, time.UTC); err != nil {
+		return 0, err
+	}
+	if len(got.static) != 1 || got.static[0].Type != TimeDelay {
+		return 0, fail.BadReply("the answer holds no time delay (g52)")
+	}
+	unit := time.Millisecond
+	if got.static[0].Variation.Number == 1 {
+		unit = time.Second
+	}
+	return time.Duration(got.static[0].Value) * unit, nil
+}

@@ -1,0 +1,197 @@
+package dnp3
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+// Poll reads events, and any present values named with them, and gives them to
+// handler. No headers means [EventClasses], and [AllClasses] makes an integrity
+// poll. It returns the handler's error as it is.
+//
+// The handler gets a batch for each fragment with events, which is confirmed
+// afterwards. Present values come last, in one batch. If the outstation
+// indicates an overflow, all event classes are read.
+//
+// While another handler is running for the outstation, Poll leaves the events
+// to that one's next poll. So a handler can call Poll for present values.
+func (c *Client) Poll(ctx context.Context, handler Handler, headers ...Header) error {
+	_, err := c.poll(ctx, handler, headers...)
+	if declined, ok := errors.AsType[*handlerError](err); ok {
+		return declined.cause
+	}
+	return err
+}
+
+// allEvents names classes 1 to 3.
+var allEvents, _, _ = encodeHeaders([]Header{EventClasses})
+
+// If the last fragment's confirmation is void, the events are asked for again,
+// up to this often, only to confirm them.
+const maxRepolls = 3
+
+// errInterrupted means that an answer was cut short while a handler ran.
+var errInterrupted = errors.New("interrupted by a handler")
+
+// poll is one call of Poll.
+type poll struct {
+	*Client
+	ctx     context.Context
+	handler Handler
+
+	answer
+	unconfirmed bool // the final fragment's confirmation was void
+	brought     bool // new events have been handed over
+}
+
+func (c *Client) poll(ctx context.Context, handler Handler, headers ...Header) (brought bool, err error) {
+	if len(headers) == 0 {
+		headers = []Header{EventClasses}
+	}
+	events, static, err := encodeHeaders(headers)
+	if handler == nil {
+		err = fail.Invalid("the handler is nil")
+	}
+	if err != nil {
+		return false, c.wrap("poll", err)
+	}
+	p := poll{Client: c, ctx: ctx, handler: handler, answer: answer{budget: c.config.MaxAnswer}}
+	err = p.read(events, static)
+	if err == nil && c.IIN().Has(IINOverflow) && !bytes.Equal(events.octets, allEvents.octets) {
+		events = allEvents
+		err = p.read(events, headerList{})
+	}
+	for repolls := 0; err == nil && p.unconfirmed && repolls < maxRepolls; repolls++ {
+		err = p.read(events, headerList{})
+	}
+	if err == nil {
+		err = p.refusal()
+	}
+	return p.brought, c.wrap("poll", err)
+}
+
+// read asks for the headers until it has had the whole answer.
+func (p *poll) read(events, static headerList) error {
+	for {
+		p.unconfirmed = false
+		headers := events.then(static)
+		if p.station.isHandling() {
+			headers = static
+		}
+		var err error
+		for objects := range headers.parts(p.config.MaxRequest) {
+			if err = p.retry(p.ctx, func() error { return p.readPart(objects) }); err != nil {
+				break
+			}
+		}
+		if !errors.Is(err, errInterrupted) {
+			return err
+		}
+		if err := p.charge(&p.answer, 0); err != nil {
+			return err
+		}
+	}
+}
+
+func (p *poll) readPart(objects []byte) error {
+	t := p.newTurn(p.ctx, line.Normal)
+	t.handler = p.handler
+	defer t.end()
+	if err := t.begin(); err != nil {
+		return err
+	}
+	// Unsolicited events that are waiting are older than any that we ask for.
+	if _, err := t.deliverUnsolicited(); err != nil {
+		return err
+	}
+	if err := t.send(dnp3app.Read, objects); err != nil {
+		return err
+	}
+	p.points = points{}
+	for {
+		fragment, err := t.awaitInto(&p.answer)
+		if err != nil {
+			return p.salvage(&t, fragment, err)
+		}
+		if err := p.accept(&t, fragment); err != nil || fragment.Control&dnp3app.FIN != 0 {
+			return err
+		}
+	}
+}
+
+// accept deals with a fragment that has been decoded.
+func (p *poll) accept(t *turn, fragment dnp3app.Fragment) error {
+	final, wanted := fragment.Control&dnp3app.FIN != 0, fragment.Control&dnp3app.CON != 0
+	switch {
+	case !final && !wanted:
+		return nil // the next is on its way, so this is no time for a handler
+	case !final && len(p.events) == 0:
+		return p.station.confirm(p.ctx, fragment.Control, fingerprintOf(fragment))
+	}
+	confirmed, err := p.handOver(t, fragment, false)
+	if err == nil && !final && !confirmed {
+		return errInterrupted
+	}
+	p.unconfirmed = wanted && !confirmed
+	return err
+}
+
+// salvage hands over what came before a failure, without confirming it.
+func (p *poll) salvage(t *turn, fragment dnp3app.Fragment, cause error) error {
+	if _, partial := errors.AsType[*ObjectError](cause); !partial {
+		p.static = nil
+	}
+	if len(p.events)+len(p.static) == 0 {
+		return cause
+	}
+	if !t.held {
+		p.station.loseEvents()
+		return cause
+	}
+	fragment.Control |= dnp3app.FIN
+	if _, err := p.handOver(t, fragment, true); err != nil {
+		return err
+	}
+	return cause
+}
+
+// handOver gives the handler the events so far, and with the final fragment the
+// present values. It reports whether the fragment was then confirmed.
+func (p *poll) handOver(t *turn, fragment dnp3app.Fragment, void bool) (confirmed bool, err error) {
+	s, got := p.station, points{events: p.events}
+	p.events = nil
+	if fragment.Control&dnp3app.FIN != 0 {
+		got.static, p.static = p.static, nil
+	}
+	if s.settle(p.ctx, nil); s.handover.Load() != nil {
+		return p.giveWay(t, fragment, got)
+	}
+	h := s.offer(fragment, got)
+	h.void = void
+	h.take()
+	s.handover.Store(h)
+	p.brought = p.brought || len(h.batch.Events) > 0
+	_, err = t.deliver(h)
+	return err == nil && h.confirmed, err
+}
+
+// giveWay is handOver while another handler is at work, which may be the one
+// that called Poll. Events are left with the outstation.
+func (p *poll) giveWay(t *turn, fragment dnp3app.Fragment, got points) (confirmed bool, err error) {
+	wanted := fragment.Control&dnp3app.CON != 0
+	switch {
+	case len(got.events) > 0 && !wanted:
+		p.station.loseEvents()
+	case len(got.events) > 0:
+		return false, errInterrupted
+	case wanted:
+		_ = p.station.confirm(p.ctx, fragment.Control, fingerprintOf(fragment)) // nothing depends on it
+	}
+	t.end()
+	return true, (&handover{batch: Batch{Static: got.static}}).run(p.handler)
+}

@@ -1,0 +1,83 @@
+package dnp3
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+// station is what is known of one outstation, shared by its clients.
+type station struct {
+	line    *Line
+	address uint16
+	health  *line.Device
+
+	iin        atomic.Uint32
+	generation atomic.Uint64
+	restarts   atomic.Uint64
+	losses     atomic.Uint64 // of events
+	frames     atomic.Uint64 // received
+	listener   atomic.Pointer[listener]
+	handover   atomic.Pointer[handover] // the events that are on their way to a handler
+	abandoned  atomic.Uint32            // Classes that an ended Listen left unsolicited
+
+	// The rest belongs to whoever has the turn.
+	gap       time.Duration  // of the latest client
+	zone      *time.Location // likewise
+	segmenter dnp3link.Segmenter
+	assembler dnp3link.Assembler
+	secondary dnp3link.Secondary
+	linkReset bool             // confirmed frames may be sent
+	fcb       dnp3link.Control // of the next confirmed frame
+	numbers   sequencer
+	known     bool // a response has been seen
+	alive     bool // the latest request on this connection was answered
+	ledger    ledger
+
+	clearRestart, setTime backoff
+}
+
+func (s *station) isBroadcast() bool { return s.address >= dnp3link.FirstBroadcast }
+
+// reconnected forgets what held only for the previous connection. Sequence
+// numbers stay owed, since a terminal server may yet pass an old answer on.
+func (s *station) reconnected() {
+	s.assembler.Reset()
+	s.secondary, s.linkReset, s.alive = dnp3link.Secondary{}, false, false
+	s.ledger.solicited, s.ledger.unsolicited = 0, 0
+	if h := s.handover.Load(); h != nil {
+		h.void = true
+	}
+	s.alert()
+}
+
+// observe takes in the indications of any response.
+func (s *station) observe(iin IIN) {
+	previous := IIN(s.iin.Swap(uint32(iin)))
+	risen := iin &^ previous
+	// Nothing can be out of date before the first response.
+	if s.known && (risen.Has(IINRestart) || (iin ^ previous).Has(IINConfigCorrupt)) {
+		s.generation.Add(1)
+	}
+	s.known = true
+	if risen.Has(IINRestart) {
+		s.restarts.Add(1)
+		s.ledger.restarted()
+		s.clearRestart = backoff{}
+	}
+	if risen.Has(IINOverflow) {
+		s.losses.Add(1)
+	}
+	if risen.Has(IINRestart | IINOverflow | IINNeedTime | iinEvents) {
+		s.alert()
+	}
+}
+
+// alert tells the listener, if there is one, that something needs it.
+func (s *station) alert() {
+	if l := s.listener.Load(); l != nil {
+		signal(l.alerts)
+	}
+}

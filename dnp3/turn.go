@@ -1,0 +1,104 @@
+package dnp3
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+// A frame that has begun to arrive gets this long to finish before we send.
+const partialFrameWait = 100 * time.Millisecond
+
+// turn is one call's use of the line.
+type turn struct {
+	*Client
+	ctx      context.Context
+	priority line.Priority
+	handler  Handler   // of a poll
+	own      *handover // the latest that the handler got
+
+	held      bool
+	committed bool            // something that alters the outstation may have reached it
+	answered  bool            // the latest request has had a response
+	sentAt    time.Time       // when the latest request's last octet left
+	expected  dnp3app.Control // FIR and the sequence number of the next fragment
+	early     arrival         // a response that came in place of a link acknowledgement
+}
+
+func (c *Client) newTurn(ctx context.Context, priority line.Priority) turn {
+	return turn{Client: c, ctx: ctx, priority: priority}
+}
+
+// begin takes the turn and waits until the line is clear. Call end afterwards,
+// even if it fails.
+func (t *turn) begin() error {
+	err := t.tryBegin()
+	if t.held && errors.Is(err, gridpoll.ErrDisconnected) {
+		// The connection was closed while idle. Nothing has been sent yet.
+		t.release()
+		err = t.tryBegin()
+	}
+	return err
+}
+
+func (t *turn) tryBegin() error {
+	l, s := t.line, t.station
+	l.watcher.makeWay()
+	conn, err := l.wire.Begin(t.ctx, t.priority)
+	l.watcher.waiting.Add(-1)
+	if err != nil {
+		return err
+	}
+	t.held = true
+	l.adopt(conn)
+	s.gap, s.zone = t.config.Gap, t.config.Zone
+	if err := t.clearLine(); err != nil {
+		return err
+	}
+	s.settle(t.ctx, t.own)
+	return nil
+}
+
+// clearLine takes in whatever has arrived or is on its way.
+func (t *turn) clearLine() error {
+	l := t.line
+	if l.conn.Buffered() > 0 && l.watcher.running.Load() {
+		// It may be an unsolicited response, which would be slow to come again.
+		l.busyUntil = l.conn.Deadline(partialFrameWait, dnp3link.MaxFrame)
+	}
+	for !l.busyUntil.IsZero() {
+		_, err := l.conn.ReadFrame(t.ctx, l.busyUntil, &l.framer)
+		switch {
+		case errors.Is(err, gridpoll.ErrTimeout):
+			l.busyUntil = time.Time{}
+		case err != nil:
+			return err
+		default:
+			l.discard(l.receive(t.ctx))
+		}
+	}
+	return l.conn.Settle(t.ctx, t.config.Gap, t.config.Timeout, &l.framer, func([]byte) {
+		l.discard(l.receive(t.ctx))
+	})
+}
+
+// end does the chores that the outstation's last response called for, and
+// gives up the turn.
+func (t *turn) end() {
+	if t.held && t.answered {
+		t.doChores()
+	}
+	t.release()
+}
+
+func (t *turn) release() {
+	if t.held {
+		t.held = false
+		t.line.wire.Release()
+	}
+}

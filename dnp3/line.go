@@ -91,7 +91,11 @@ func (l *Line) adopt(conn *line.Conn) {
 	if conn == l.conn {
 		return
 	}
+	first := l.conn == nil
 	l.conn, l.busyUntil, l.liveness = conn, time.Time{}, liveness{}
+	if first {
+		return
+	}
 	for _, s := range l.stations.Range {
 		s.(*station).reconnected()
 	}

@@ -3,6 +3,7 @@ package dnp3
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -28,7 +29,7 @@ func (c *Client) Listen(ctx context.Context, handler Handler) error {
 		return c.wrap("listen", fail.Invalid("the outstation already has a listener"))
 	}
 	defer c.station.listener.Store(nil)
-	defer func() { c.station.abandoned.Or(uint32(l.enabled)) }()
+	defer func() { c.station.abandoned.Or(l.enabled.Load()) }()
 	defer c.line.watch()()
 
 	err := l.run()
@@ -48,8 +49,8 @@ type listener struct {
 
 	tasks   [taskCount]task
 	seen    situation
-	enabled Classes // unsolicited, by us
-	frames  uint64  // received, at the latest keep-alive check
+	enabled atomic.Uint32 // the Classes that we made unsolicited
+	frames  uint64        // received, at the latest keep-alive check
 }
 
 // announce tells the listener, if there is one, that a handover is on offer.

@@ -70,8 +70,9 @@ func (s *station) observe(iin IIN) {
 	if risen.Has(IINOverflow) {
 		s.losses.Add(1)
 	}
-	if risen.Has(IINRestart | IINOverflow | IINNeedTime | iinEvents) {
-		s.alert()
+	// The class bits have the positions of Classes.
+	if l := s.listener.Load(); l != nil && risen.Has(IINRestart|IINOverflow|IINNeedTime|iinEvents&^IIN(l.enabled.Load())) {
+		signal(l.alerts)
 	}
 }
 

@@ -110,8 +110,7 @@ func (l *listener) perform(id int) error {
 		err = l.enable()
 	case pollEvents:
 		interval = l.eventInterval()
-		again, err = l.poll(l.ctx, l.handler)
-		again = again && l.IIN().Has(iinEvents|IINOverflow)
+		again, err = l.pollEvents()
 	case keepAlive:
 		interval = config.KeepAlive
 		err = l.keepAlive()
@@ -152,16 +151,26 @@ func (l *listener) pollIntegrity() error {
 	return err
 }
 
+// pollEvents also reports whether the outstation seems to have more.
+func (l *listener) pollEvents() (more bool, err error) {
+	select {
+	case <-l.alerts: // this poll answers it
+	default:
+	}
+	brought, err := l.poll(l.ctx, l.handler)
+	return brought && l.IIN().Has(iinEvents|IINOverflow), err
+}
+
 func (l *listener) enable() error {
 	classes := l.config.Listen.Unsolicited
 	l.station.abandoned.And(^uint32(classes))
-	l.enabled = classes // also if the answer is lost
+	l.enabled.Store(uint32(classes)) // also if the answer is lost
 	err := l.query(l.ctx, func(t *turn) error {
 		_, err := t.request(dnp3app.EnableUnsolicited, classes.objects())
 		return err
 	})
 	if errors.Is(err, gridpoll.ErrRefused) {
-		l.enabled = 0
+		l.enabled.Store(0)
 	}
 	l.planForChanges()
 	l.tasks[pollEvents].hasten() // its interval depends on the outcome
@@ -172,7 +181,7 @@ func (l *listener) eventInterval() time.Duration {
 	switch {
 	case l.config.Listen.EventPoll != 0:
 		return l.config.Listen.EventPoll
-	case l.enabled == EventClasses && !l.tasks[enableUnsolicited].backoff.hasFailed():
+	case Classes(l.enabled.Load()) == EventClasses && !l.tasks[enableUnsolicited].backoff.hasFailed():
 		return fallbackEventPoll
 	default:
 		return defaultEventPoll

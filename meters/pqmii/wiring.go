@@ -1,0 +1,91 @@
+package pqmii
+
+import (
+	"fmt"
+	"math"
+	"math/bits"
+	"slices"
+	"sync"
+
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/scale"
+)
+
+// wiring is what a unit's installation means for its points.
+type wiring struct {
+	// lacks makes the points that need it meaningless.
+	lacks pqmiimap.Needs
+	// doubts is what the unit may not be measuring, where the manual does not say.
+	// A zero from a point that needs it is not taken for a measurement.
+	doubts pqmiimap.Needs
+	// simulates is what the unit's own test mode is making up.
+	simulates pqmiimap.Needs
+}
+
+func (w wiring) threeWire() bool { return (w.lacks|w.doubts)&pqmiimap.Wye != 0 }
+
+// point names a point as the unit is wired.
+func (w wiring) point(p *pqmiimap.Point) meters.Point {
+	address := reader.Address("REG", int(p.Register))
+	if p.Mask != 0 {
+		address = fmt.Sprint(address, ".", bits.TrailingZeros16(p.Mask))
+	}
+	return meters.Point{Quantity: p.Name(w.threeWire()), Address: address, Unit: p.Unit}
+}
+
+// fill sets a reading from the number in a point's registers.
+func (w wiring) fill(reading *meters.Reading, p *pqmiimap.Point, raw float64) {
+	if p.Mask != 0 {
+		raw = float64(min(uint16(raw)&p.Mask, 1))
+	}
+	reading.Raw, reading.Value, reading.Quality = raw, scale.Decimal(raw, p.Exponent), meters.Good
+	w.judge(reading, p.Needs)
+}
+
+// judge lowers the quality of a scaled reading as the installation demands.
+func (w wiring) judge(reading *meters.Reading, needs pqmiimap.Needs) {
+	switch {
+	case needs&w.lacks != 0, needs&w.doubts != 0 && reading.Raw == 0:
+		reading.Value, reading.Quality = math.NaN(), meters.NotApplicable
+	case needs&w.simulates != 0:
+		reading.Quality |= meters.Substituted
+	}
+}
+
+type registerTable = reader.Table[*pqmiimap.Point]
+
+// registerTables holds a *registerTable for each set of lacks met so far.
+var registerTables sync.Map
+
+func (w wiring) registerTable() *registerTable {
+	table, ok := registerTables.Load(w.lacks)
+	if !ok {
+		points := pqmiimap.Points()
+		entries := make([]reader.Entry[*pqmiimap.Point], len(points))
+		for i := range points {
+			p := &points[i]
+			entries[i] = reader.Entry[*pqmiimap.Point]{Point: w.point(p), Spec: p, Void: p.Needs&w.lacks != 0}
+		}
+		table, _ = registerTables.LoadOrStore(w.lacks, reader.NewTable(entries))
+	}
+	return table.(*registerTable)
+}
+
+// AllPoints lists the Modbus points under every wiring, for checking names
+// without a meter.
+func AllPoints() []meters.Point {
+	return union(wiring{}.registerTable().Points(), wiring{lacks: pqmiimap.Wye}.registerTable().Points())
+}
+
+// union adds to wye the points that have another name on three wires.
+func union(wye, threeWire []meters.Point) []meters.Point {
+	all := slices.Clone(wye)
+	for i, p := range threeWire {
+		if p != wye[i] {
+			all = append(all, p)
+		}
+	}
+	return all
+}

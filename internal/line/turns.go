@@ -31,16 +31,22 @@ func newTurns() turns {
 	return t
 }
 
-type urgentKey struct{}
+type priorityKey struct{}
 
 // Urgent gives every exchange under ctx the [Control] priority. It is for the
 // reads that a command depends on.
 func Urgent(ctx context.Context) context.Context {
-	return context.WithValue(ctx, urgentKey{}, Control)
+	return context.WithValue(ctx, priorityKey{}, Control)
+}
+
+// Routine gives every exchange under ctx the [Normal] priority. It is for the
+// writes of a long download.
+func Routine(ctx context.Context) context.Context {
+	return context.WithValue(ctx, priorityKey{}, Normal)
 }
 
 // IsUrgent reports whether ctx came from [Urgent].
-func IsUrgent(ctx context.Context) bool { return ctx.Value(urgentKey{}) != nil }
+func IsUrgent(ctx context.Context) bool { return ctx.Value(priorityKey{}) == Control }
 
 // Acquire waits for a turn. Unless it fails, call Release afterwards.
 func (l *Line) Acquire(ctx context.Context, priority Priority) error {
@@ -52,8 +58,11 @@ func (l *Line) Acquire(ctx context.Context, priority Priority) error {
 		return nil
 	default:
 	}
+	if override, ok := ctx.Value(priorityKey{}).(Priority); ok {
+		priority = override
+	}
 	var urgent chan struct{}
-	if priority == Control || IsUrgent(ctx) {
+	if priority == Control {
 		urgent = l.turns.urgent
 	}
 	select {

@@ -1,0 +1,77 @@
+package poller
+
+import (
+	"slices"
+	"time"
+)
+
+// A group that is not aligned has its first poll within this time, however long
+// its interval.
+const firstPollWindow = 2 * time.Second
+
+// phase is a place within an interval, in units of 2⁻³².
+type phase uint32
+
+// next steps by the golden ratio, which keeps any number of places evenly
+// spread without moving the earlier ones.
+func (p *phase) next() phase {
+	current := *p
+	*p += 0x9E3779B9
+	return current
+}
+
+func (p phase) of(d time.Duration) time.Duration {
+	return time.Duration(float64(d) * float64(p) / (1 << 32))
+}
+
+// job is the schedule of one group. Each time in it is reckoned from the one
+// before, never from when a poll ran, so it cannot drift. Aligned times are on
+// the wall clock and the others on the monotonic clock.
+type job struct {
+	Group
+	member *member
+	due    time.Time // the oldest poll that has been neither run nor skipped
+	next   time.Time // the poll after that
+}
+
+func newJob(m *member, group Group, now time.Time, spread *phase) *job {
+	group.Quantities = slices.Clone(group.Quantities)
+	j := &job{Group: group, member: m}
+	if group.Align {
+		j.align(now)
+		return j
+	}
+	place := spread.next()
+	j.due = now.Add(place.of(min(group.Interval, firstPollWindow)))
+	j.next = now.Add(place.of(group.Interval))
+	if j.next.Sub(j.due) < firstPollWindow {
+		j.next = j.next.Add(group.Interval)
+	}
+	return j
+}
+
+func (j *job) align(now time.Time) {
+	j.moveTo(now.Add(-1).Truncate(j.Interval).Add(j.Interval))
+}
+
+func (j *job) moveTo(due time.Time) { j.due, j.next = due, due.Add(j.Interval) }
+
+// followClock keeps an aligned job from stalling when the clock is set back. A
+// step of less than an interval is waited out, so that no poll is due twice.
+func (j *job) followClock(now time.Time) {
+	if j.Align && j.due.Sub(now)/2 > j.Interval {
+		j.align(now)
+	}
+}
+
+// take returns the latest poll that is due, and how many it passes over.
+func (j *job) take(now time.Time) (due time.Time, skipped uint64) {
+	if !now.Before(j.next) {
+		whole := now.Sub(j.next) / j.Interval
+		skipped = uint64(whole) + 1
+		j.moveTo(j.next.Add(whole * j.Interval))
+	}
+	due = j.due
+	j.moveTo(j.next)
+	return due, skipped
+}

@@ -1,0 +1,55 @@
+package poller
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/gridpoll/gridpoll/meters"
+)
+
+// Target is a meter and what to read from it.
+type Target struct {
+	// Name is unique within a Poller.
+	Name  string
+	Meter meters.Meter
+	// Line is any text that is equal for the meters on one wire, such as the Line
+	// of a catalog.Device. Empty means that the meter has a wire to itself.
+	Line string
+	// Groups may be empty if only events are wanted.
+	Groups []Group
+	// NoEvents leaves this meter's events alone.
+	NoEvents bool
+}
+
+// Group is quantities that are read together.
+type Group struct {
+	// Name is unique within a Target, and may be empty.
+	Name string
+	// Quantities are passed to [meters.Meter.Read]. None means the standard set.
+	Quantities []meters.Quantity
+	Interval   time.Duration
+	// Align makes polls due when the UTC clock shows a multiple of Interval, such
+	// as on each quarter hour. Otherwise groups are spread over their interval,
+	// and the first poll is due within 2 s.
+	Align bool
+}
+
+func (t Target) check() error {
+	switch {
+	case t.Name == "":
+		return errors.New("it needs a Name")
+	case t.Meter == nil:
+		return errors.New("its Meter is nil")
+	}
+	for i, group := range t.Groups {
+		if group.Interval <= 0 {
+			return fmt.Errorf("group %q needs an Interval above zero, not %v", group.Name, group.Interval)
+		}
+		if slices.ContainsFunc(t.Groups[:i], func(g Group) bool { return g.Name == group.Name }) {
+			return fmt.Errorf("two groups are named %q", group.Name)
+		}
+	}
+	return nil
+}

@@ -153,12 +153,16 @@ func (c *Client) attempt(ctx context.Context, conn *line.Conn, r request, dst []
 	if reply == nil {
 		return dst, true, nil
 	}
-	l.unanswered = 0
-	c.device.Answered()
+	c.answered()
 	if data, err = r.parseReply(l.pdu, reply); err != nil {
 		return dst, true, err
 	}
 	return append(dst, data...), true, nil
+}
+
+func (c *Client) answered() {
+	c.line.unanswered = 0
+	c.device.Answered()
 }
 
 // timedOut redials a socket on which nobody answers any more: it may have died

@@ -7,30 +7,34 @@ import (
 	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
 
-// A reply is awaited for this many time-outs, and for at least the floor. One that
-// is later still, and has the shape of a later request's, would be taken for it.
+// A reply is awaited until its unit has been silent for debtTimeouts time-outs, and
+// for at least debtFloor. One that is later still, and has the shape of a later
+// request's, would be taken for it.
 const (
-	debtTimeouts = 10
-	debtFloor    = 10 * time.Second
+	debtTimeouts = 30
+	debtFloor    = 30 * time.Second
+	maxDebts     = 1024 // on one line
 )
 
 // debt is a reply that a unit has not given yet.
 type debt struct {
-	unit    uint8
-	reply   shape
-	expires time.Time
+	unit     uint8
+	reply    shape
+	patience time.Duration
+	heard    time.Time // when it was incurred, or the unit last repaid an older one
 
 	asked [4]uint16
 	since time.Time // when the call began that asked
 }
 
-// ledger lists the replies that are owed, oldest first. Expiry bounds it: a unit
-// adds at most one for each time-out that passes.
+// ledger lists the replies that are owed, oldest first.
 type ledger []debt
 
 func (l *ledger) add(c *Client, r request) {
-	expires := time.Now().Add(max(debtTimeouts*c.config.Timeout, debtFloor))
-	*l = append(*l, debt{unit: c.unit, reply: r.reply, expires: expires, asked: r.words, since: r.since})
+	*l = append((*l)[max(len(*l)+1-maxDebts, 0):], debt{
+		unit: c.unit, reply: r.reply, asked: r.words, since: r.since,
+		patience: max(debtTimeouts*c.config.Timeout, debtFloor), heard: time.Now(),
+	})
 }
 
 // repeats reports whether d is for an earlier attempt of the read r, so that its
@@ -54,7 +58,7 @@ func (l *ledger) blocks(unit uint8, r request) bool {
 		return false
 	}
 	now := time.Now()
-	*l = slices.DeleteFunc(*l, func(d debt) bool { return now.After(d.expires) })
+	*l = slices.DeleteFunc(*l, func(d debt) bool { return now.Sub(d.heard) > d.patience })
 	return l.lastBlocking(unit, r) >= 0
 }
 
@@ -109,6 +113,9 @@ func (l *ledger) repay(frame []byte) {
 	}
 	kept, older := (*l)[:0], true
 	for i, d := range *l {
+		if d.unit == frame[0] {
+			d.heard = time.Now() // it is working through a backlog
+		}
 		if !older || d.unit != frame[0] {
 			kept = append(kept, d)
 		}

@@ -50,6 +50,7 @@ func (t *rtu) prepare(ctx context.Context, conn *line.Conn, c *Client, r request
 	if err != nil {
 		return err
 	}
+	c.answered()
 	return t.settle(ctx, conn, c)
 }
 
@@ -107,16 +108,18 @@ func (t *rtu) await(ctx context.Context, conn *line.Conn, c *Client, r request, 
 	var doubtful []byte // an exception that may answer r or an earlier request
 	for {
 		frame, err := conn.ReadFrame(ctx, deadline, s)
-		if errors.Is(err, gridpoll.ErrTimeout) {
-			if frame = s.replyLikeEcho(); frame != nil {
-				conn.Discard()
-				err = nil
-			} else if doubtful != nil {
-				s.owed.add(c, r)
-				return doubtful, nil
+		switch timedOut := errors.Is(err, gridpoll.ErrTimeout); {
+		case timedOut && s.held != nil && s.adapter == quiet:
+			// Nothing followed it and the adapter does not echo, so it is the reply.
+			frame = s.held
+			conn.Discard()
+		case timedOut && doubtful != nil:
+			s.owed.add(c, r)
+			return doubtful, nil
+		case err != nil:
+			if s.held != nil {
+				r.since = time.Time{} // a retry then probes, which shows whether the adapter echoes
 			}
-		}
-		if err != nil {
 			t.giveUp(c, r, deadline, err)
 			return nil, t.explain(err, before)
 		}

@@ -12,12 +12,11 @@ import (
 type scanner struct {
 	owed ledger
 
-	sent     []byte // the frame that awaits its reply; empty if none
-	reply    shape
-	mayEcho  bool // the next bytes may be sent's echo
-	echoed   bool // they were
-	heldSize int  // of a valid reply that is held back because it looks like the echo
-	held     [modbusframe.MaxRTU]byte
+	sent    []byte // the frame that awaits its reply; empty if none
+	reply   shape
+	mayEcho bool   // the next bytes may be sent's echo
+	echoed  bool   // they were
+	held    []byte // a valid reply that is held back because it looks like the echo
 
 	adapter adapter
 }
@@ -37,13 +36,13 @@ func (s *scanner) expectNothing() { s.sent, s.mayEcho = s.sent[:0], false }
 func (s *scanner) expect(unit uint8, r request, pdu []byte) []byte {
 	s.sent, s.reply = modbusframe.AppendRTU(s.sent[:0], unit, pdu), r.reply
 	s.mayEcho = s.adapter == echoing || !r.mayEqualReply(pdu)
-	s.echoed, s.heldSize = false, 0
+	s.echoed, s.held = false, nil
 	return s.sent
 }
 
 // Frame implements [line.Framer].
 func (s *scanner) Frame(received []byte) (skip, length int) {
-	s.heldSize = 0
+	s.held = nil
 	for ; skip < len(received); skip++ {
 		switch length := s.frameAt(received[skip:]); {
 		case length > len(received)-skip:
@@ -71,7 +70,7 @@ func (s *scanner) frameAt(rest []byte) int {
 	whole := bytes.HasPrefix(rest, s.sent)
 	switch {
 	case length == len(rest) && !bytes.Equal(rest, s.sent) && (whole || bytes.HasPrefix(s.sent, rest)):
-		s.heldSize = copy(s.held[:], rest)
+		s.held = bytes.Clone(rest)
 		return tooSoon
 	case whole && length == tooSoon && s.reply.length == nil:
 		return tooSoon
@@ -118,15 +117,6 @@ func (s *scanner) takeEcho(frame []byte) bool {
 	}
 	s.mayEcho, s.echoed = false, true
 	return true
-}
-
-// replyLikeEcho returns, once the time is up, a reply that was held back. It is no
-// echo if nothing followed it and the adapter is known not to echo.
-func (s *scanner) replyLikeEcho() []byte {
-	if s.heldSize == 0 || s.adapter != quiet {
-		return nil
-	}
-	return s.held[:s.heldSize]
 }
 
 // answered notes that the awaited reply has come.

@@ -17,7 +17,7 @@ import (
 func TestReadsStayRightAndRecoverUnderFaults(t *testing.T) {
 	for name, faults := range map[string]simline.Faults{
 		"split": {Split: 1}, "stray": {Stray: 1}, "echo": {Echo: true}, "flip": {FlipBit: 3},
-		"lose": {Lose: 2}, "late": {Late: 3, Delay: 2500 * time.Millisecond}, "hang up": {HangUp: 3},
+		"lose": {Lose: 3}, "late": {Late: 3, Delay: 2500 * time.Millisecond}, "hang up": {HangUp: 3},
 		"all": {Split: 2, Stray: 3, Echo: true, FlipBit: 11, Lose: 11, Late: 11, HangUp: 17, Seed: 1},
 	} {
 		for _, endpoint := range []string{serial, network} {

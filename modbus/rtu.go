@@ -118,7 +118,9 @@ func (t *rtu) await(ctx context.Context, conn *line.Conn, c *Client, r request, 
 			return doubtful, nil
 		case err != nil:
 			if s.held != nil {
-				r.since = time.Time{} // a retry then probes, which shows whether the adapter echoes
+				// Have a retry probe first, which shows whether the adapter echoes.
+				conn.Discard()
+				r.since = time.Time{}
 			}
 			t.giveUp(c, r, deadline, err)
 			return nil, t.explain(err, before)

@@ -3,6 +3,7 @@
 package line
 
 import (
+	"errors"
 	"io"
 	"net"
 	"os"
@@ -42,9 +43,9 @@ func (r *rawReader) read(buf []byte) (int, error) {
 		return 0, err
 	}
 	switch {
-	case r.err == syscall.EAGAIN:
+	case errors.Is(r.err, syscall.EAGAIN):
 		return 0, os.ErrDeadlineExceeded
-	case r.err == syscall.EINTR:
+	case errors.Is(r.err, syscall.EINTR):
 		return 0, nil
 	case r.err != nil:
 		return 0, r.err

@@ -1,6 +1,7 @@
 package line
 
 import (
+	"errors"
 	"io"
 	"net"
 	"os"
@@ -49,7 +50,7 @@ func copyPatiently(to io.Writer, from io.Reader) error {
 
 func (p *pumped) Read(b []byte) (int, error) {
 	n, err := p.Conn.Read(b)
-	if cause := p.cause.Load(); err == io.EOF && cause != nil {
+	if cause := p.cause.Load(); errors.Is(err, io.EOF) && cause != nil {
 		err = cause.err
 	}
 	return n, err

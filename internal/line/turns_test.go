@@ -72,9 +72,9 @@ func TestASilentDeviceRestsOnlyWhileOthersAnswer(t *testing.T) {
 			t.Errorf("alone on the wire: %v", err)
 		}
 		live.Answered()
-		for _, want := range []time.Duration{2, 4, 8, 10, 10} {
-			if got := dead.Rest(); got != want*time.Second {
-				t.Errorf("rests for %v, want %d s", got, want)
+		for _, want := range []float64{2, 4, 8, 10, 10} {
+			if got := dead.Rest(); got.Seconds() != want {
+				t.Errorf("rests for %v, want %g s", got, want)
 			}
 			dead.Missed(time.Second)
 		}

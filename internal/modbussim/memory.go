@@ -32,7 +32,8 @@ func (m *Memory) Handle(request []byte) []byte {
 	for i := range min(len(words), (len(request)-1)/2) {
 		words[i] = int(binary.BigEndian.Uint16(request[1+2*i:]))
 	}
-	address, quantity, ok := words[0], words[1], false
+	address, quantity := words[0], words[1]
+	var ok bool
 	reply := slices.Clone(request[:min(len(request), 5)])
 	switch request[0] {
 	case modbusframe.ReadCoils, modbusframe.ReadDiscreteInputs:

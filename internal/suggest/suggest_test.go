@@ -10,7 +10,7 @@ import (
 func TestNearest(t *testing.T) {
 	words := []string{"current.l1", "voltage.l1n", "frequency"}
 	for word, want := range map[string]string{
-		"curent.l1": "current.l1", "VOLTAGE.L1": "voltage.l1n", "freq": "frequency",
+		"current.1": "current.l1", "VOLTAGE.L1": "voltage.l1n", "freq": "frequency",
 		strings.Repeat("frequency", 1e5): "frequency",
 	} {
 		if got := suggest.Nearest(word, words); got != want {

@@ -46,9 +46,6 @@ func (t *turn) expectsAnswer(function dnp3app.Function) bool {
 // exchange sends a request whose answer is one fragment, or none. The result is
 // valid until the next frame is read.
 func (t *turn) exchange(function dnp3app.Function, objects []byte) (dnp3app.Fragment, error) {
-	if size := dnp3app.RequestHeaderSize + len(objects); size > t.config.MaxRequest {
-		return dnp3app.Fragment{}, fail.Invalid("the request has %d octets, and MaxRequest is %d", size, t.config.MaxRequest)
-	}
 	if err := t.send(function, objects); err != nil || !t.expectsAnswer(function) {
 		return dnp3app.Fragment{}, err
 	}

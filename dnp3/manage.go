@@ -14,6 +14,9 @@ import (
 // command sends one request that alters the outstation and is answered by
 // indications alone.
 func (c *Client) command(ctx context.Context, op string, priority line.Priority, function dnp3app.Function, objects []byte) error {
+	if size := dnp3app.RequestHeaderSize + len(objects); size > c.config.MaxRequest {
+		return c.reject(op, fail.Invalid("the request has %d octets, and MaxRequest is %d", size, c.config.MaxRequest))
+	}
 	return c.change(ctx, op, priority, func(t *turn) error {
 		_, err := t.request(function, objects)
 		return err

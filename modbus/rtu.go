@@ -109,8 +109,8 @@ func (t *rtu) await(ctx context.Context, conn *line.Conn, c *Client, r request, 
 	for {
 		frame, err := conn.ReadFrame(ctx, deadline, s)
 		switch timedOut := errors.Is(err, gridpoll.ErrTimeout); {
-		case timedOut && s.held != nil && s.adapter == quiet:
-			// Nothing followed it and the adapter does not echo, so it is the reply.
+		case timedOut && s.held != nil && (s.echoed || s.adapter == quiet):
+			// Nothing followed it, and no echo is due, so it is the reply.
 			frame = s.held
 			conn.Discard()
 		case timedOut && doubtful != nil:

@@ -12,14 +12,17 @@ import (
 type scanner struct {
 	owed ledger
 
-	sent    []byte // the frame that awaits its reply; empty if none
-	reply   shape
-	mayEcho bool   // the next bytes may be sent's echo
-	echoed  bool   // they were
-	held    []byte // a valid reply that is held back because it looks like the echo
+	sent     []byte // the frame that awaits its reply; empty if none
+	reply    shape
+	mirrored bool   // the reply can equal sent
+	mayEcho  bool   // the next bytes may be sent's echo
+	echoed   bool   // they were
+	held     []byte // a valid reply that is held back because it looks like the echo
 
 	adapter adapter
 }
+
+const readRequestSize = 8
 
 // adapter is what the latest answered request showed about echoes.
 type adapter uint8
@@ -35,7 +38,8 @@ func (s *scanner) expectNothing() { s.sent, s.mayEcho = s.sent[:0], false }
 // expect returns the frame to send for pdu, and looks for its reply from now on.
 func (s *scanner) expect(unit uint8, r request, pdu []byte) []byte {
 	s.sent, s.reply = modbusframe.AppendRTU(s.sent[:0], unit, pdu), r.reply
-	s.mayEcho = s.adapter == echoing || !r.mayEqualReply(pdu)
+	s.mirrored = r.mayEqualReply(pdu)
+	s.mayEcho = s.adapter == echoing || !s.mirrored
 	s.echoed, s.held = false, nil
 	return s.sent
 }
@@ -103,9 +107,13 @@ func (s *scanner) replyAt(rest []byte) (length int) {
 		return length
 	}
 	for i := range s.owed {
-		if fits(s.owed[i].unit, s.owed[i].reply) {
-			break
+		if !fits(s.owed[i].unit, s.owed[i].reply) {
+			continue
 		}
+		if length == readRequestSize+1 && rest[length-1] == 0 {
+			return 0 // any read's echo and a stray zero would pass for it, so it stays owed
+		}
+		break
 	}
 	return length
 }
@@ -115,7 +123,8 @@ func (s *scanner) takeEcho(frame []byte) bool {
 	if !s.mayEcho || !bytes.Equal(frame, s.sent) {
 		return false
 	}
-	s.mayEcho, s.echoed = false, true
+	// An earlier attempt's echo may have been delayed, so another can follow.
+	s.mayEcho, s.echoed = !s.mirrored, true
 	return true
 }
 

@@ -1,0 +1,119 @@
+// Package catalog opens a meter from a description. It holds the one list of
+// models.
+package catalog
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/line"
+	"github.com/gridpoll/gridpoll/meters"
+)
+
+// Device describes a meter and how to reach it. Model, Endpoint and Address are
+// enough; the zero value of each other field is a sensible default.
+type Device struct {
+	// Model is pm296, em920, sa300, pm130 or pqmii, in any letter case.
+	Model string
+	// Protocol is dnp3, iec101, iec104, modbus-rtu or modbus-tcp. Empty: the first
+	// of the model's that can run on the endpoint.
+	Protocol string
+	// Endpoint is tcp://host:port, tls://host:port or
+	// serial:///dev/ttyUSB0?baud=9600&parity=even. Serial protocols also run over
+	// tcp://, through a terminal server.
+	Endpoint string
+	// Address is the DNP3 link address, the Modbus unit or the IEC common address.
+	Address uint16
+
+	// Timeout is the wait for one answer. Time on a serial wire is added to it.
+	Timeout time.Duration
+	// Retries is how often an unanswered read is repeated. Negative: never.
+	Retries int
+	// Gap is extra silence before each request to this meter.
+	Gap time.Duration
+	// Zone is the zone of the meter's clock. Nil: UTC.
+	Zone *time.Location
+	// Password unlocks protected writes. Reading needs none.
+	Password meters.Password
+	// SetupInterval is how long the meter's ratios and wiring are trusted when
+	// nothing says that they have changed. Zero: a minute. Negative: they are read
+	// for each Read.
+	SetupInterval time.Duration
+	// EventInterval is how often a DNP3 meter is asked for events, while someone
+	// listens for them.
+	EventInterval time.Duration
+
+	// The fields below belong to the line, so the meters on an endpoint must agree
+	// on them. Of Dial and Logger, the first meter's are used.
+
+	// Master is our own DNP3 link address. Nil: 1.
+	Master *uint16
+	// TLS configures a tls:// endpoint. Nil verifies against the system's roots.
+	TLS *tls.Config
+	// Dial, if not nil, opens the line. With an empty Endpoint the line is this
+	// meter's alone.
+	Dial func(context.Context) (io.ReadWriteCloser, error)
+	// Logger, if not nil, gets every frame at the debug level.
+	Logger *slog.Logger
+}
+
+// Open checks a description and returns its meter. It does no I/O: the line
+// connects when first used. Meters on one endpoint share one line, which is closed
+// with the last of them.
+//
+// The meter has its package's own type, such as *em920.Meter, so a type assertion
+// reaches its setup, commands and logs.
+func Open(device Device) (meters.Meter, error) {
+	meter, err := open(device)
+	if err != nil {
+		return nil, fmt.Errorf("catalog: %w", err)
+	}
+	return meter, nil
+}
+
+func open(device Device) (meters.Meter, error) {
+	driver, err := device.driver()
+	if err != nil {
+		return nil, err
+	}
+	if device.Timeout < 0 || device.Gap < 0 || device.EventInterval < 0 {
+		return nil, fail.Invalid("Timeout, Gap and EventInterval must not be negative")
+	}
+	device.Protocol = driver.protocol
+	lease, err := share(device)
+	if err != nil {
+		return nil, err
+	}
+	meter, err := driver.open(device, lease)
+	if err != nil {
+		_ = lease.release()
+		return nil, err
+	}
+	return meter, nil
+}
+
+// Line names the device's wire, without its settings, in one spelling. Devices
+// share a line exactly if it is the same.
+func (d Device) Line() (string, error) {
+	endpoint, err := line.Parse(d.Endpoint)
+	if err != nil {
+		return "", err
+	}
+	return endpoint.Wire(), nil
+}
+
+// Points returns every point that the device's model has on its protocol, under
+// any wiring and in any variant. It does no I/O, so it suits checking names in a
+// configuration. [meters.Meter.Points] returns those of one unit.
+func (d Device) Points() ([]meters.Point, error) {
+	driver, err := d.driver()
+	if err != nil {
+		return nil, err
+	}
+	return driver.points(), nil
+}

@@ -1,0 +1,160 @@
+// Package metertest runs simulated meters for tests, as net/http/httptest runs
+// HTTP servers. A simulated meter speaks its real protocol, measures a plausible
+// three-phase load, and can be given line faults.
+//
+// The simulators are written from the vendors' manuals. They have not been
+// compared with real meters.
+package metertest
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/internal/sim"
+)
+
+// Config describes a simulated meter. Only Model is needed.
+type Config struct {
+	Model    string // as in [catalog.Device]
+	Protocol string // empty: the model's usual one
+	Address  uint16 // zero: 1
+	Setup    Setup
+
+	Transport Transport
+	// Baud, if not zero, makes bytes take as long as on a serial wire.
+	Baud int
+	// Beside puts the meter on another's wire, whose protocol, transport and speed
+	// it takes. Modbus and DNP3 meters can share a wire, and so can those on iec101.
+	Beside *Meter
+}
+
+// Transport is what a simulated meter is reached through.
+type Transport uint8
+
+// The transports.
+const (
+	TCP    Transport = iota // a free port on 127.0.0.1
+	PTY                     // a pseudo-terminal, which is a serial port to its user; Linux only
+	Memory                  // no system resource, so it works under testing/synctest
+)
+
+// Meter is a running simulated meter. It is safe for concurrent use.
+type Meter struct {
+	device  catalog.Device
+	state   *sim.State
+	wire    *wire
+	restart func()
+}
+
+// Start starts a simulated meter. Close it when done.
+func Start(config Config) (*Meter, error) {
+	m, err := start(config)
+	if err != nil {
+		return nil, fmt.Errorf("metertest: %w", err)
+	}
+	return m, nil
+}
+
+func start(config Config) (*Meter, error) {
+	setup, err := config.Setup.checked()
+	if err != nil {
+		return nil, err
+	}
+	model, protocol := strings.ToLower(config.Model), strings.ToLower(config.Protocol)
+	if config.Beside != nil {
+		protocol = cmp.Or(protocol, config.Beside.device.Protocol)
+	}
+	if protocol == "" {
+		protocol = usualProtocol(model, config.Transport)
+	}
+	m := &Meter{
+		device: catalog.Device{Model: model, Protocol: protocol, Address: cmp.Or(config.Address, 1), Password: config.Setup.Password},
+		state:  sim.NewState(setup),
+	}
+	if _, err := m.device.Points(); err != nil {
+		return nil, err
+	}
+	if config.Beside != nil {
+		m.wire = config.Beside.wire
+	} else if m.wire, err = newWire(protocol, config); err != nil {
+		return nil, err
+	}
+	if m.restart, err = m.wire.attach(m.device, m.state); err != nil {
+		if config.Beside == nil {
+			m.Close()
+		}
+		return nil, err
+	}
+	m.device.Endpoint, m.device.Dial = m.wire.endpoint, m.wire.dial
+	return m, nil
+}
+
+func usualProtocol(model string, transport Transport) string {
+	if model == "pm130" && transport == PTY {
+		return "iec101"
+	}
+	for _, m := range catalog.Models() {
+		if m.Name == model {
+			return m.Protocols[0]
+		}
+	}
+	return ""
+}
+
+// Device describes the meter for [catalog.Open].
+func (m *Meter) Device() catalog.Device { return m.device }
+
+// Set fixes a quantity at a value in base units, and with it those that follow
+// from it, such as its maximum. The meter rounds it to its own resolution. A
+// quantity that the model lacks is an error.
+func (m *Meter) Set(quantity meters.Quantity, value float64) error {
+	if err := checkQuantity(m.device, quantity); err != nil {
+		return fmt.Errorf("metertest: %w", err)
+	}
+	m.state.Set(quantity, value)
+	return nil
+}
+
+// SetLoad changes the simulated circuit, and with it every quantity that has not
+// been Set.
+func (m *Meter) SetLoad(load Load) error {
+	if !(load.Voltage >= 0 && load.Frequency >= 0 && load.PowerFactor >= -1 && load.PowerFactor <= 1) {
+		return fmt.Errorf("metertest: %w", fail.Invalid("a load's voltage and frequency must not be negative, and its power factor is -1 to 1"))
+	}
+	m.state.SetLoad(sim.Load(load))
+	return nil
+}
+
+// Value returns a quantity's true value, before the meter rounds it.
+func (m *Meter) Value(quantity meters.Quantity) float64 { return m.state.Value(quantity) }
+
+// Restart cycles the meter's power. It comes back installed as setup says.
+func (m *Meter) Restart(setup Setup) error {
+	checked, err := setup.checked()
+	if err != nil {
+		return fmt.Errorf("metertest: %w", err)
+	}
+	m.state.SetSetup(checked)
+	m.restart()
+	return nil
+}
+
+// Controls lists the controls that the meter has carried out, oldest first, in
+// words such as "relay 1 on" and "erase energy".
+func (m *Meter) Controls() []string { return m.state.Controls() }
+
+// SetFaults replaces the faults of the meter's wire.
+func (m *Meter) SetFaults(faults Faults) { m.wire.setFaults(faults) }
+
+// Traffic returns how many bytes the meter's wire has carried, in both directions.
+func (m *Meter) Traffic() int64 {
+	received, sent := m.wire.server.Traffic()
+	return received + sent
+}
+
+// Close stops the meter's wire, and so every meter on it.
+func (m *Meter) Close() { m.wire.server.Close() }

@@ -29,11 +29,11 @@ type Header struct {
 	Used     int
 }
 
-// ParseHeader reads the [HeaderSize] registers from 0A90h or 0AACh. clock decodes
-// four registers of time and date. A log with no records has the zero Header.
+// ParseHeader reads the [HeaderSize] registers from 0A90h or 0AACh. newest is the
+// time in them. A log with no records has the zero Header.
 //
 // The two 32-bit pointers go unused, since the manual does not give their unit.
-func ParseHeader(b []byte, clock func([]byte) time.Time) (Header, error) {
+func ParseHeader(b []byte, newest time.Time) (Header, error) {
 	word := func(i int) int { return int(binary.BigEndian.Uint16(b[2*i:])) }
 	long := func(i int) int64 { return int64(binary.BigEndian.Uint32(b[2*i:])) }
 	interval, size, capacity, used := long(0), word(8), long(9), long(20)
@@ -53,7 +53,7 @@ func ParseHeader(b []byte, clock func([]byte) time.Time) (Header, error) {
 		return Header{}, fail.BadReply("the log's first record is at register %d, where no record begins", first)
 	}
 	return Header{
-		Interval: time.Duration(interval) * time.Second, Newest: clock(b[4:12]),
+		Interval: time.Duration(interval) * time.Second, Newest: newest,
 		Start: start, Width: width, Capacity: int(capacity), Oldest: (first - start) / width, Used: int(used),
 	}, nil
 }

@@ -13,8 +13,6 @@ import (
 
 var noon = time.Date(2024, time.June, 15, 12, 0, 0, 0, time.UTC)
 
-func atNoon([]byte) time.Time { return noon }
-
 // image is a full ring of 100 records of 6 bytes from block 2, register 10. The
 // oldest is in slot 40.
 func image(changes map[int]uint16) []byte {
@@ -29,7 +27,7 @@ func image(changes map[int]uint16) []byte {
 var full = Header{Interval: 15 * time.Minute, Newest: noon, Start: 138, Width: 3, Capacity: 100, Oldest: 40, Used: 100}
 
 func TestParseHeader(t *testing.T) {
-	got, err := ParseHeader(image(nil), atNoon)
+	got, err := ParseHeader(image(nil), noon)
 	if diff := cmp.Diff(full, got); err != nil || diff != "" {
 		t.Errorf("error %v, header (-want +got):\n%s", err, diff)
 	}
@@ -45,7 +43,7 @@ func TestParseHeader(t *testing.T) {
 		"first inside another": {12: 3},
 		"first past the ring":  {11: 6, 12: 54},
 	} {
-		if _, err := ParseHeader(image(changes), atNoon); !errors.Is(err, gridpoll.ErrBadReply) {
+		if _, err := ParseHeader(image(changes), noon); !errors.Is(err, gridpoll.ErrBadReply) {
 			t.Errorf("%s: error = %v, want ErrBadReply", name, err)
 		}
 	}
@@ -108,8 +106,8 @@ func FuzzHeader(f *testing.F) {
 		if len(a) < 2*HeaderSize || len(b) < 2*HeaderSize {
 			return
 		}
-		clock := func(b []byte) time.Time { return time.Unix(int64(binary.BigEndian.Uint32(b)), 0) }
-		h, err := ParseHeader(a, clock)
+		clock := func(b []byte) time.Time { return time.Unix(int64(binary.BigEndian.Uint32(b[4:])), 0) }
+		h, err := ParseHeader(a, clock(a))
 		if err != nil || h.Used == 0 {
 			return
 		}
@@ -118,7 +116,7 @@ func FuzzHeader(f *testing.F) {
 				t.Errorf("%+v: record %d starts %d slots at register %d", h, i, slots, register)
 			}
 		}
-		later, _ := ParseHeader(b, clock)
+		later, _ := ParseHeader(b, clock(b))
 		if n, ok := h.Overwritten(later); ok && n < 0 {
 			t.Errorf("%d records overwritten between %+v and %+v", n, h, later)
 		}

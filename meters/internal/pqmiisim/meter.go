@@ -23,6 +23,7 @@ type Meter struct {
 	writes   []hook
 	commands map[uint16]func(data []uint16) error
 	restarts []func()
+	recorders
 }
 
 // hook is called when a request touches any register from first to last.

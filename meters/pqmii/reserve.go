@@ -1,0 +1,67 @@
+package pqmii
+
+import (
+	"context"
+	"reflect"
+	"strings"
+	"sync"
+)
+
+// resource is a selector register or capture buffer of one unit.
+type resource struct {
+	owner    any // the unit's endpoint, or failing that its client
+	unit     uint8
+	register uint16
+}
+
+// reservations holds the resources that are in use. It belongs to no Meter, since
+// several can be open on one unit.
+var reservations = struct {
+	sync.Mutex
+	held map[resource]*reservation
+}{held: map[resource]*reservation{}}
+
+type reservation struct {
+	gate  chan struct{} // a lock that is fair, and can be waited for under a context
+	users int           // the holder and those who wait
+}
+
+func (b *bus) resource(register uint16) resource {
+	// Lines that have only a dial function all go by one name.
+	if c, ok := b.client.(located); ok && strings.Contains(c.Endpoint(), "://") {
+		return resource{c.Endpoint(), c.Address(), register}
+	}
+	if reflect.ValueOf(b.client).Comparable() {
+		return resource{owner: b.client, register: register}
+	}
+	return resource{owner: b, register: register}
+}
+
+// reserve keeps other downloads from a register until release is called. It does
+// not hold the line.
+func (d *download) reserve(ctx context.Context, register uint16) (release func(), err error) {
+	key := d.resource(register)
+	reservations.Lock()
+	r := reservations.held[key]
+	if r == nil {
+		r = &reservation{gate: make(chan struct{}, 1)}
+		reservations.held[key] = r
+	}
+	r.users++
+	reservations.Unlock()
+
+	leave := func() {
+		reservations.Lock()
+		defer reservations.Unlock()
+		if r.users--; r.users == 0 {
+			delete(reservations.held, key)
+		}
+	}
+	select {
+	case r.gate <- struct{}{}:
+		return func() { <-r.gate; leave() }, nil
+	case <-ctx.Done():
+		leave()
+		return nil, d.Wrap(d.op, ctx.Err())
+	}
+}

@@ -17,6 +17,12 @@ type Client struct {
 	config  ClientConfig
 }
 
+// Endpoint names the client's line, as errors do.
+func (c *Client) Endpoint() string { return c.line.wire.String() }
+
+// Address returns the outstation's link address.
+func (c *Client) Address() uint16 { return c.station.address }
+
 // IIN returns the indications in the outstation's latest response. By the time
 // that a call returns, IINRestart has usually been cleared: see [Client.Restarts].
 func (c *Client) IIN() IIN { return IIN(c.station.iin.Load()) }

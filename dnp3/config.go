@@ -72,8 +72,8 @@ type ListenConfig struct {
 	// IntegrityPoll, if positive, adds the present values at this interval, at
 	// the start, and after a new connection, a restart or lost events.
 	IntegrityPoll time.Duration
-	// KeepAlive is the silence after which the link's status is requested.
-	// Zero: 30 s. Negative: never.
+	// KeepAlive is how often the link's status is requested while nothing else
+	// is heard. Zero: 30 s. Negative: never.
 	KeepAlive time.Duration
 	// OnError, if not nil, is told of each failure that Listen carries on after.
 	OnError func(error)

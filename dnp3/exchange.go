@@ -53,11 +53,11 @@ func (t *turn) exchange(function dnp3app.Function, objects []byte) (dnp3app.Frag
 	switch {
 	case err != nil:
 		return answer, err
-	case answer.Control&dnp3app.FIN == 0:
+	case !answer.Control.Has(dnp3app.FIN):
 		return answer, fail.BadReply("the answer to function %d has several fragments", function)
-	case answer.Control&dnp3app.CON != 0 && !hasEvents(answer):
+	case answer.Control.Has(dnp3app.CON) && !hasEvents(answer):
 		// The answer stands, whatever becomes of its confirmation.
-		_ = t.station.confirm(t.ctx, answer.Control, fingerprintOf(answer))
+		_ = t.station.confirm(t.ctx, markOf(answer))
 	}
 	return answer, nil
 }
@@ -83,7 +83,7 @@ func (t *turn) await() (dnp3app.Fragment, error) {
 		}
 	}
 	control := a.response.Control
-	t.answered = control&dnp3app.FIN != 0
+	t.answered = control.Has(dnp3app.FIN)
 	t.expected = dnp3app.Control(dnp3app.Next(control.Sequence()))
 	t.station.numbers.next = t.expected.Sequence()
 	t.station.answering()

@@ -28,7 +28,7 @@ func (b *Batch) isEmpty() bool { return len(b.Events)+len(b.Static) == 0 && !b.L
 // A Handler takes a batch. Its events are confirmed once it returns nil. If it
 // returns an error they are not, so the outstation sends them again.
 //
-// Only one handler runs at a time for an outstation. It may call the client.
+// An outstation's events go to one handler at a time. It may call the client.
 type Handler func(Batch) error
 
 const (
@@ -57,8 +57,7 @@ type handover struct {
 	state atomic.Int32
 
 	// The rest belongs to whoever has the turn.
-	control          dnp3app.Control // of the fragment
-	mark             fingerprint
+	mark             // of the fragment
 	received         time.Time
 	events           []Point // with those that were handed over before
 	awaited          []Point // handed over before, and still to come again
@@ -70,7 +69,7 @@ type handover struct {
 // offer makes the station's handover of what a fragment and those before it brought.
 func (s *station) offer(fragment dnp3app.Fragment, got points) *handover {
 	h := &handover{
-		control: fragment.Control, mark: fingerprintOf(fragment), received: time.Now(),
+		mark: markOf(fragment), received: time.Now(),
 		events: got.events, restarts: s.restarts.Load(), losses: s.losses.Load(),
 	}
 	h.batch.Static = got.static
@@ -84,7 +83,7 @@ func (s *station) offer(fragment dnp3app.Fragment, got points) *handover {
 // take claims an offered handover for the caller's handler.
 func (h *handover) take() bool { return h != nil && h.state.CompareAndSwap(offered, handling) }
 
-func (h *handover) isUnsolicited() bool { return h.control&dnp3app.UNS != 0 }
+func (h *handover) isUnsolicited() bool { return h.control.Has(dnp3app.UNS) }
 
 // handlerError carries a handler's error past the code that judges our own.
 type handlerError struct{ cause error }
@@ -107,7 +106,7 @@ func (h *handover) run(handler Handler) error {
 // interrupted records that a request is going out, which ends the outstation's
 // wait for a solicited confirmation.
 func (s *station) interrupted() {
-	s.ledger.solicited = 0
+	s.ledger.solicited = mark{}
 	if h := s.handover.Load(); h != nil && !h.isUnsolicited() {
 		h.void = true
 	}
@@ -121,10 +120,10 @@ func (s *station) settle(ctx context.Context, own *handover) {
 		return
 	}
 	s.handover.Store(nil)
-	if h != own && h.control&dnp3app.FIN == 0 && !h.isUnsolicited() {
+	if h != own && !h.control.Has(dnp3app.FIN) && !h.isUnsolicited() {
 		h.void = true
 	}
-	wanted := h.control&dnp3app.CON != 0
+	wanted := h.control.Has(dnp3app.CON)
 	if h.state.Load() == declined {
 		if !wanted && len(h.batch.Events) > 0 {
 			s.loseEvents()
@@ -132,12 +131,12 @@ func (s *station) settle(ctx context.Context, own *handover) {
 		return
 	}
 	if wanted && !h.void && time.Since(h.received) < confirmWithin {
-		h.confirmed = !errors.Is(s.confirm(ctx, h.control, h.mark), gridpoll.ErrNotSent)
+		h.confirmed = !errors.Is(s.confirm(ctx, h.mark), gridpoll.ErrNotSent)
 	}
 	s.ledger.restarts, s.ledger.losses = h.restarts, h.losses
 	s.ledger.unconfirmed = h.awaited
-	if h.control&dnp3app.FIN != 0 && !h.isUnsolicited() || len(h.awaited) > maxUnconfirmed {
-		s.ledger.unconfirmed = nil // what a whole answer lacked is not coming again
+	if len(h.awaited) > maxUnconfirmed {
+		s.ledger.unconfirmed = nil
 	}
 	if wanted && !h.confirmed {
 		s.ledger.unconfirmed = append(h.events, s.ledger.unconfirmed...)
@@ -166,7 +165,7 @@ func (t *turn) deliver(h *handover) (kept bool, err error) {
 func (t *turn) conclude() error {
 	ctx := t.ctx
 	if ctx.Err() != nil {
-		brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), handlerGrace)
+		brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), handlerGrace+t.config.Gap)
 		defer cancel()
 		t.ctx = brief
 	}

@@ -15,35 +15,35 @@ type ledger struct {
 	unconfirmed []Point
 	// The latest fragments that were confirmed. One that comes again missed its
 	// confirmation.
-	solicited, unsolicited fingerprint
+	solicited, unsolicited mark
 	// The station's counters, as far as a handler has been told of them.
 	restarts, losses uint64
 }
 
-// fingerprint identifies a fragment, whatever its indications. Zero is none.
-type fingerprint uint64
-
-var fingerprintSeed = maphash.MakeSeed()
-
-func fingerprintOf(f dnp3app.Fragment) fingerprint {
-	return fingerprint(maphash.Bytes(fingerprintSeed, f.Objects)<<8 | uint64(f.Control))
+// mark identifies a fragment, whatever its indications.
+type mark struct {
+	control dnp3app.Control
+	objects uint64 // their hash
 }
 
-func (l *ledger) latest(control dnp3app.Control) *fingerprint {
-	if control&dnp3app.UNS != 0 {
+var markSeed = maphash.MakeSeed()
+
+func markOf(f dnp3app.Fragment) mark { return mark{f.Control, maphash.Bytes(markSeed, f.Objects)} }
+
+func (l *ledger) latest(control dnp3app.Control) *mark {
+	if control.Has(dnp3app.UNS) {
 		return &l.unsolicited
 	}
 	return &l.solicited
 }
 
-// wasConfirmed reports whether f repeats the latest confirmed fragment. An empty
-// one is never a repeat, since only its indications matter.
+// wasConfirmed reports whether f repeats the latest confirmed fragment.
 func (l *ledger) wasConfirmed(f dnp3app.Fragment) bool {
-	return f.Control&dnp3app.CON != 0 && len(f.Objects) > 0 && *l.latest(f.Control) == fingerprintOf(f)
+	return f.Control.Has(dnp3app.CON) && *l.latest(f.Control) == markOf(f)
 }
 
 // restarted forgets the events of an outstation that has lost its own.
-func (l *ledger) restarted() { l.unconfirmed, l.unsolicited = nil, 0 }
+func (l *ledger) restarted() { l.unconfirmed, l.unsolicited = nil, mark{} }
 
 // sift returns the events that are new, and the unconfirmed ones that are not
 // among events. Outstations keep each point's events in order, but not those of

@@ -69,7 +69,7 @@ func (l *Line) Client(address uint16, config ClientConfig) (*Client, error) {
 	if err := config.complete(); err != nil {
 		return nil, l.wire.Wrap(address, "configure", err)
 	}
-	l.stations.LoadOrStore(address, &station{line: l, address: address, health: l.wire.NewDevice()})
+	l.stations.LoadOrStore(address, &station{line: l, address: address, health: l.wire.NewDevice(), zone: config.Zone})
 	return &Client{line: l, station: l.station(address), config: config}, nil
 }
 

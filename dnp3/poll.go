@@ -15,7 +15,7 @@ import (
 // poll. It returns the handler's error as it is.
 //
 // The handler gets a batch for each fragment with events, which is confirmed
-// afterwards. Present values come last, in one batch. If the outstation
+// afterwards. Present values come with the last. If the outstation
 // indicates an overflow, all event classes are read.
 //
 // While another handler is running for the outstation, Poll leaves the events
@@ -45,6 +45,7 @@ type poll struct {
 	handler Handler
 
 	answer
+	asksEvents  bool // the request under way does
 	unconfirmed bool // the final fragment's confirmation was void
 	brought     bool // new events have been handed over
 }
@@ -112,13 +113,13 @@ func (p *poll) readPart(objects []byte) error {
 	if err := t.send(dnp3app.Read, objects); err != nil {
 		return err
 	}
-	p.points = points{}
+	p.points, p.asksEvents = points{}, Variation{objects[0], objects[1]}.IsEvent()
 	for {
 		fragment, err := t.awaitInto(&p.answer)
 		if err != nil {
 			return p.salvage(&t, fragment, err)
 		}
-		if err := p.accept(&t, fragment); err != nil || fragment.Control&dnp3app.FIN != 0 {
+		if err := p.accept(&t, fragment); err != nil || fragment.Control.Has(dnp3app.FIN) {
 			return err
 		}
 	}
@@ -126,18 +127,18 @@ func (p *poll) readPart(objects []byte) error {
 
 // accept deals with a fragment that has been decoded.
 func (p *poll) accept(t *turn, fragment dnp3app.Fragment) error {
-	final, wanted := fragment.Control&dnp3app.FIN != 0, fragment.Control&dnp3app.CON != 0
+	final, wanted := fragment.Control.Has(dnp3app.FIN), fragment.Control.Has(dnp3app.CON)
 	switch {
 	case !final && !wanted:
 		return nil // the next is on its way, so this is no time for a handler
 	case !final && len(p.events) == 0:
-		return p.station.confirm(p.ctx, fragment.Control, fingerprintOf(fragment))
+		return p.station.confirm(p.ctx, markOf(fragment))
 	}
 	confirmed, err := p.handOver(t, fragment, false)
 	if err == nil && !final && !confirmed {
 		return errInterrupted
 	}
-	p.unconfirmed = wanted && !confirmed
+	p.unconfirmed = p.unconfirmed || wanted && !confirmed
 	return err
 }
 
@@ -161,18 +162,22 @@ func (p *poll) salvage(t *turn, fragment dnp3app.Fragment, cause error) error {
 }
 
 // handOver gives the handler the events so far, and with the final fragment the
-// present values. It reports whether the fragment was then confirmed.
+// present values. It reports whether the fragment was then confirmed, which
+// void forbids.
 func (p *poll) handOver(t *turn, fragment dnp3app.Fragment, void bool) (confirmed bool, err error) {
 	s, got := p.station, points{events: p.events}
 	p.events = nil
-	if fragment.Control&dnp3app.FIN != 0 {
+	if fragment.Control.Has(dnp3app.FIN) {
 		got.static, p.static = p.static, nil
 	}
 	if s.settle(p.ctx, nil); s.handover.Load() != nil {
-		return p.giveWay(t, fragment, got)
+		return p.giveWay(t, fragment, got, void)
 	}
 	h := s.offer(fragment, got)
 	h.void = void
+	if fragment.Control.Has(dnp3app.FIN) && p.asksEvents && !void {
+		h.awaited = nil // what a whole answer lacked is not coming again
+	}
 	h.take()
 	s.handover.Store(h)
 	p.brought = p.brought || len(h.batch.Events) > 0
@@ -182,15 +187,15 @@ func (p *poll) handOver(t *turn, fragment dnp3app.Fragment, void bool) (confirme
 
 // giveWay is handOver while another handler is at work, which may be the one
 // that called Poll. Events are left with the outstation.
-func (p *poll) giveWay(t *turn, fragment dnp3app.Fragment, got points) (confirmed bool, err error) {
-	wanted := fragment.Control&dnp3app.CON != 0
+func (p *poll) giveWay(t *turn, fragment dnp3app.Fragment, got points, void bool) (confirmed bool, err error) {
+	wanted := fragment.Control.Has(dnp3app.CON)
 	switch {
 	case len(got.events) > 0 && !wanted:
 		p.station.loseEvents()
 	case len(got.events) > 0:
 		return false, errInterrupted
-	case wanted:
-		_ = p.station.confirm(p.ctx, fragment.Control, fingerprintOf(fragment)) // nothing depends on it
+	case wanted && !void:
+		_ = p.station.confirm(p.ctx, markOf(fragment)) // nothing depends on it
 	}
 	t.end()
 	return true, (&handover{batch: Batch{Static: got.static}}).run(p.handler)

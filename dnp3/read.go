@@ -66,7 +66,7 @@ func (c *Client) readPart(ctx context.Context, a *answer, objects []byte) error 
 		if err == nil {
 			err = t.acceptStatic(a, fragment)
 		}
-		if err != nil || fragment.Control&dnp3app.FIN != 0 {
+		if err != nil || fragment.Control.Has(dnp3app.FIN) {
 			return err
 		}
 	}
@@ -77,12 +77,12 @@ func (c *Client) readPart(ctx context.Context, a *answer, objects []byte) error 
 func (t *turn) acceptStatic(a *answer, fragment dnp3app.Fragment) error {
 	hadEvents := len(a.events) > 0
 	a.events = nil
-	final, wanted := fragment.Control&dnp3app.FIN != 0, fragment.Control&dnp3app.CON != 0
+	final, wanted := fragment.Control.Has(dnp3app.FIN), fragment.Control.Has(dnp3app.CON)
 	switch {
 	case !wanted && hadEvents:
 		t.station.loseEvents()
 	case wanted && !hadEvents:
-		if err := t.station.confirm(t.ctx, fragment.Control, fingerprintOf(fragment)); !final {
+		if err := t.station.confirm(t.ctx, markOf(fragment)); !final {
 			return err
 		}
 	case wanted && !final:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/dnp3app"
@@ -82,19 +83,20 @@ func (s *station) receiveSegment(ctx context.Context, segment []byte) arrival {
 	switch {
 	case errors.Is(err, dnp3link.ErrOversize):
 		return arrival{kind: oversize, from: s}
-	case err != nil, fragment.Function != dnp3app.Response && !unsolicited, unsolicited != (fragment.Control&dnp3app.UNS != 0):
+	case err != nil, fragment.Function != dnp3app.Response && !unsolicited, unsolicited != fragment.Control.Has(dnp3app.UNS):
 		s.line.wire.Count.BadFrames.Add(1)
-		return arrival{}
-	case s.ledger.wasConfirmed(fragment):
-		_ = s.confirm(ctx, fragment.Control, fingerprintOf(fragment)) // if this is lost too, the fragment comes again
 		return arrival{}
 	}
 	s.observe(IIN(fragment.IIN))
+	if s.ledger.wasConfirmed(fragment) {
+		_ = s.confirm(ctx, markOf(fragment)) // if this is lost too, the fragment comes again
+		return arrival{}
+	}
 	if unsolicited {
 		s.receiveUnsolicited(ctx, fragment)
 		return arrival{}
 	}
-	if fragment.Control&dnp3app.FIR != 0 {
+	if fragment.Control.Has(dnp3app.FIR) {
 		s.numbers.answered(fragment.Control.Sequence())
 	}
 	return arrival{kind: response, from: s, response: fragment}
@@ -106,10 +108,10 @@ func (l *Line) discard(a arrival) {
 		return
 	}
 	l.wire.Count.LateReplies.Add(1)
-	if control := a.response.Control; control&(dnp3app.FIN|dnp3app.CON) != 0 {
-		l.busyUntil = l.conn.IdleAt() // the outstation has stopped talking
+	if a.response.Control.Has(dnp3app.FIN | dnp3app.CON) {
+		l.busyUntil = time.Time{} // the outstation has stopped talking
 	}
-	if a.response.Control&dnp3app.CON == 0 && hasEvents(a.response) {
+	if !a.response.Control.Has(dnp3app.CON) && hasEvents(a.response) {
 		a.from.loseEvents()
 	}
 }

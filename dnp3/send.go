@@ -37,11 +37,14 @@ func (s *station) writeSegment(ctx context.Context, function dnp3link.Control, f
 	return s.write(ctx)
 }
 
-// confirm confirms the fragment that had the given control octet.
-func (s *station) confirm(ctx context.Context, of dnp3app.Control, mark fingerprint) error {
-	control := dnp3app.FIR | dnp3app.FIN | of&dnp3app.UNS | dnp3app.Control(of.Sequence())
-	*s.ledger.latest(of) = mark
-	return s.writeSegment(ctx, dnp3link.UnconfirmedData, []byte{byte(control), byte(dnp3app.Confirm)}, 0)
+// confirm sends an application confirmation.
+func (s *station) confirm(ctx context.Context, of mark) error {
+	control := dnp3app.FIR | dnp3app.FIN | of.control&dnp3app.UNS | dnp3app.Control(of.control.Sequence())
+	err := s.writeSegment(ctx, dnp3link.UnconfirmedData, []byte{byte(control), byte(dnp3app.Confirm)}, 0)
+	if !errors.Is(err, gridpoll.ErrNotSent) {
+		*s.ledger.latest(of.control) = of
+	}
+	return err
 }
 
 // sendLink sends a link-layer request.

@@ -46,7 +46,7 @@ func (s *station) isBroadcast() bool { return s.address >= dnp3link.FirstBroadca
 func (s *station) reconnected() {
 	s.assembler.Reset()
 	s.secondary, s.linkReset, s.alive = dnp3link.Secondary{}, false, false
-	s.ledger.solicited, s.ledger.unsolicited = 0, 0
+	s.ledger.solicited, s.ledger.unsolicited = mark{}, mark{}
 	if h := s.handover.Load(); h != nil {
 		h.void = true
 	}

@@ -67,24 +67,34 @@ func (t *turn) tryBegin() error {
 // clearLine takes in whatever has arrived or is on its way.
 func (t *turn) clearLine() error {
 	l := t.line
-	if l.conn.Buffered() > 0 && l.watcher.running.Load() {
-		// It may be an unsolicited response, which would be slow to come again.
-		l.busyUntil = l.conn.Deadline(partialFrameWait, dnp3link.MaxFrame)
+	if err := t.readWhile(l.busyUntil, func() bool { return !l.busyUntil.IsZero() }); err != nil {
+		return err
 	}
-	for !l.busyUntil.IsZero() {
-		_, err := l.conn.ReadFrame(t.ctx, l.busyUntil, &l.framer)
-		switch {
-		case errors.Is(err, gridpoll.ErrTimeout):
-			l.busyUntil = time.Time{}
-		case err != nil:
+	l.busyUntil = time.Time{}
+	if l.watcher.running.Load() {
+		// A frame under way may be unsolicited, and would be slow to come again.
+		deadline := l.conn.Deadline(partialFrameWait, dnp3link.MaxFrame)
+		if err := t.readWhile(deadline, func() bool { return l.conn.Buffered() > 0 }); err != nil {
 			return err
-		default:
-			l.discard(l.receive(t.ctx))
 		}
 	}
 	return l.conn.Settle(t.ctx, t.config.Gap, t.config.Timeout, &l.framer, func([]byte) {
 		l.discard(l.receive(t.ctx))
 	})
+}
+
+// readWhile takes in frames while more are expected, until deadline at most.
+func (t *turn) readWhile(deadline time.Time, expected func() bool) error {
+	for l := t.line; expected(); l.discard(l.receive(t.ctx)) {
+		_, err := l.conn.ReadFrame(t.ctx, deadline, &l.framer)
+		if errors.Is(err, gridpoll.ErrTimeout) {
+			break
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // end does the chores that the outstation's last response called for, and

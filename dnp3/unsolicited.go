@@ -53,9 +53,9 @@ func (t *turn) disableAbandoned() error {
 // looks. Until one has taken it, it stays unconfirmed.
 func (s *station) receiveUnsolicited(ctx context.Context, fragment dnp3app.Fragment) {
 	s.settle(ctx, nil)
-	mark, wanted := fingerprintOf(fragment), fragment.Control&dnp3app.CON != 0
+	id, wanted := markOf(fragment), fragment.Control.Has(dnp3app.CON)
 	current := s.handover.Load()
-	if current != nil && current.mark == mark && !current.void {
+	if current != nil && current.mark == id && !current.void {
 		current.received = time.Now() // a repeat: the outstation is waiting again
 		return
 	}
@@ -66,13 +66,17 @@ func (s *station) receiveUnsolicited(ctx context.Context, fragment dnp3app.Fragm
 		current.void = true
 	}
 
+	zone := s.zone
+	if l := s.listener.Load(); l != nil {
+		zone = l.config.Zone
+	}
 	var got points
-	err := got.decode(fragment.Objects, cmp.Or(s.zone, time.UTC))
+	err := got.decode(fragment.Objects, zone)
 	if err != nil {
 		s.line.warn(s.line.wire.Wrap(s.address, "unsolicited response", err))
 	}
 	if err == nil && len(got.events) == 0 && wanted {
-		_ = s.confirm(ctx, fragment.Control, mark) // if this is lost, the fragment comes again
+		_ = s.confirm(ctx, id) // if this is lost, the fragment comes again
 		fragment.Control &^= dnp3app.CON
 	}
 	if len(got.events)+len(got.static) == 0 {

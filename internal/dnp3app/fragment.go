@@ -21,6 +21,9 @@ const (
 // Sequences is how many sequence numbers there are.
 const Sequences = 16
 
+// Has reports whether any of bits is set.
+func (c Control) Has(bits Control) bool { return c&bits != 0 }
+
 // Sequence returns the fragment's sequence number.
 func (c Control) Sequence() uint8 { return uint8(c) % Sequences }
 

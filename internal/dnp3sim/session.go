@@ -113,7 +113,7 @@ func (s *session) respond(control dnp3app.Control, a answer) {
 			control |= dnp3app.CON
 		}
 		s.send(dnp3app.Fragment{Control: control, Function: dnp3app.Response, IIN: a.iin, Objects: p.objects})
-		if control&dnp3app.CON != 0 {
+		if control.Has(dnp3app.CON) {
 			s.solicited = &awaited{control, p, a, time.Now().Add(s.config.ConfirmTimeout)}
 		}
 		if control&(dnp3app.CON|dnp3app.FIN) != 0 {
@@ -128,7 +128,7 @@ func (s *session) respond(control dnp3app.Control, a answer) {
 }
 
 func (s *session) confirmed(control dnp3app.Control) {
-	if control&dnp3app.UNS != 0 {
+	if control.Has(dnp3app.UNS) {
 		s.unsolicitedConfirmed(control)
 		return
 	}

@@ -43,6 +43,9 @@ const seqMask = 1<<15 - 1
 // Next returns the number after s.
 func (s Seq) Next() Seq { return (s + 1) & seqMask }
 
+// Back returns the number n steps before s.
+func (s Seq) Back(n int) Seq { return (s - Seq(n)) & seqMask }
+
 // Since returns how many steps lead from earlier to s.
 func (s Seq) Since(earlier Seq) int { return int((s - earlier) & seqMask) }
 

@@ -1,0 +1,89 @@
+package iec104
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/iecapp"
+)
+
+// ready waits, for at most limit, for a session that can send an I frame.
+func (l *Line) ready(ctx context.Context, limit time.Duration) (*session, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.session.canSend() {
+		return l.session, nil
+	}
+	l.want(+1)
+	defer l.want(-1)
+	for giveUp := time.Now().Add(limit); !l.session.canSend(); {
+		if !time.Now().Before(giveUp) {
+			return nil, l.obstacle()
+		}
+		changed := l.changed.Next()
+		l.mu.Unlock()
+		err := iecapp.Wait(ctx, l.path(), changed, giveUp)
+		l.mu.Lock()
+		if err != nil && l.failure != nil && !errors.Is(err, gridpoll.ErrClosed) {
+			return nil, fmt.Errorf("%w (%w)", err, l.failure)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return l.session, nil
+}
+
+// obstacle says why nothing can be sent.
+func (l *Line) obstacle() error {
+	switch {
+	case l.stopped:
+		return fmt.Errorf("%w: data transfer has been stopped", gridpoll.ErrDisconnected)
+	case l.session != nil && l.session.transfer == started:
+		return fmt.Errorf("%w: the station has not acknowledged %d frames", gridpoll.ErrTimeout, l.config.K)
+	case l.failure != nil:
+		return l.failure
+	case l.session != nil:
+		return fmt.Errorf("%w: STARTDT is not confirmed", gridpoll.ErrTimeout)
+	}
+	return fmt.Errorf("%w: still connecting: %w", gridpoll.ErrDisconnected, gridpoll.ErrTimeout)
+}
+
+// want changes the demand for the link, with the lock held. Connecting has a
+// goroutine of its own, so that no caller's deadline cuts it short for the rest.
+func (l *Line) want(change int) {
+	l.demand += change
+	if l.demand > 0 && !l.running && l.path().Life().Err() == nil {
+		l.running = true
+		go l.connect()
+	}
+}
+
+func (l *Line) connect() {
+	path := l.path()
+	conn, err := path.Connect(path.Life())
+	if err != nil {
+		l.lost(err)
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.session = newSession(l, path, conn)
+	go l.session.run() // on a fresh stack: dialling has grown this one
+}
+
+// lost moves on to the next endpoint, and connects again if anyone is waiting.
+func (l *Line) lost(cause error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.mux.Down(cause)
+	if !errors.Is(cause, errOverdue) {
+		l.active.Store((l.active.Load() + 1) % int32(len(l.paths)))
+	}
+	l.session, l.running, l.failure = nil, false, cause
+	l.changed.Notify()
+	l.want(0)
+}

@@ -1,0 +1,133 @@
+package iecapp
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+)
+
+// Acknowledgements are cumulative, so a held event also holds up the answers
+// behind it, and the handler may be the one who waits for them. Once a call and
+// a handler have both been at it for this long, the queue stands in for the
+// handler.
+const patience = 100 * time.Millisecond
+
+// Held returns how many of the latest ASDUs the link must not acknowledge yet.
+// If time alone will change that, it also returns when to ask again.
+func (m *Mux) Held() (n int, again time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.held()
+}
+
+func (m *Mux) held() (n int, again time.Time) {
+	if m.holding == 0 {
+		return 0, again
+	}
+	now := time.Now()
+	waitingSince, listeners := m.demand()
+	for _, s := range m.stations {
+		q := &s.queue
+		if q.held == 0 {
+			continue
+		}
+		due := q.overtakenAt(waitingSince)
+		if (!q.listening && listeners) || (!due.IsZero() && !now.Before(due)) {
+			s.release()
+			continue
+		}
+		n = max(n, int(m.received-q.events[len(q.events)-q.held].serial)+1)
+		again = Earliest(again, due)
+	}
+	return n, again
+}
+
+// demand returns since when a call has needed the link, and whether anyone listens.
+func (m *Mux) demand() (waitingSince time.Time, listeners bool) {
+	for _, s := range m.stations {
+		listeners = listeners || s.queue.listening
+		for _, c := range s.calls {
+			if c.attended && c.stage != finished {
+				waitingSince = Earliest(waitingSince, c.began)
+			}
+		}
+	}
+	return waitingSince, listeners
+}
+
+// overtakenAt returns when a waiting call ends the hold, or zero for never.
+func (q *queue) overtakenAt(waitingSince time.Time) time.Time {
+	switch {
+	case waitingSince.IsZero(), q.listening && q.full:
+		return time.Time{}
+	case q.busySince.After(waitingSince):
+		return q.busySince.Add(patience)
+	}
+	return waitingSince.Add(patience)
+}
+
+// release lets the link acknowledge all that the station has queued.
+func (s *station) release() {
+	if q := &s.queue; q.held > 0 && !q.listening {
+		q.keep()
+	}
+	s.setHeld(0)
+	s.mux.changed.Notify()
+}
+
+// setHeld also brings the mux's summary of its queues up to date.
+func (s *station) setHeld(held int) {
+	q := &s.queue
+	full := q.weight >= maxQueue && (q.listening || held > 0)
+	s.mux.holding += count(held > 0) - count(q.held > 0)
+	s.mux.full += count(full) - count(q.full)
+	q.held, q.full = held, full
+}
+
+func count(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// Full returns nil if the queues have room, or else a channel that is closed
+// when they may have.
+func (m *Mux) Full() <-chan struct{} {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.full == 0 {
+		return nil
+	}
+	return m.changed.Next()
+}
+
+// Clear reports whether the link may acknowledge everything and fetch more.
+func (m *Mux) Clear() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	n, _ := m.held()
+	return n == 0 && m.full == 0
+}
+
+// AwaitClear waits until [Mux.Clear], for at most limit.
+func (m *Mux) AwaitClear(ctx context.Context, limit time.Duration) error {
+	giveUp := time.Now().Add(limit)
+	for !m.Clear() {
+		if !time.Now().Before(giveUp) {
+			return fmt.Errorf("%w: the handler has fallen behind", gridpoll.ErrTimeout)
+		}
+		m.mu.Lock()
+		n, again := m.held()
+		blocked, changed := n > 0 || m.full > 0, m.changed.Next()
+		m.mu.Unlock()
+		if blocked {
+			if err := Wait(ctx, m.profile.Line(), changed, Earliest(again, giveUp)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,165 @@
+// Package iecapp is the application layer that IEC 60870-5-101 and -104 share.
+// It pairs answers with calls, queues everything else for a listener, and tells
+// the link what it may acknowledge.
+//
+// A link hands each ASDU to its [Mux], and carries a [Client]'s requests as a
+// [Link]. Package station puts the procedures on top of a Client.
+package iecapp
+
+import (
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+// Profile describes a link to its [Mux].
+type Profile struct {
+	Format     asdu.Format
+	Originator uint8
+	// Network is set for 104, where a request dies with its connection. A 101
+	// station keeps its answers through a break.
+	Network bool
+	// Line returns the line in use.
+	Line func() *line.Line
+	// Review, if not nil, is called with no lock held when [Mux.Held] may have
+	// a new answer.
+	Review func()
+}
+
+// Mux holds the stations behind one 104 connection or one 101 link address.
+type Mux struct {
+	profile Profile
+	breaks  atomic.Uint64
+
+	mu       sync.Mutex // guards the rest, and every station and call
+	stations []*station
+	byCommon map[uint16]*station
+	up       bool
+	received uint64 // ASDUs so far
+	holding  int    // stations with held events
+	full     int    // stations whose queue is at its limit
+	changed  Signal // a queue has shrunk, or a call needs it to
+	scratch  asdu.ASDU
+}
+
+// station is the state that all clients of one common address share.
+type station struct {
+	mux       *Mux
+	common    uint16
+	restarts  atomic.Uint64
+	selection chan struct{} // held from a select to the end of its execute
+
+	clock asdu.Clock
+	heard uint64  // the mux's count at this station's latest ASDU
+	calls []*Call // oldest first
+	spare *Call
+	queue queue
+}
+
+// NewMux returns the application layer of one link.
+func NewMux(profile Profile) *Mux {
+	return &Mux{profile: profile, byCommon: map[uint16]*station{}}
+}
+
+// Deliver takes the next ASDU from the link and returns its cause. It never
+// blocks: a link bounds the queues by pausing while [Mux.Full].
+func (m *Mux) Deliver(data []byte) asdu.Cause {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.received++
+	header, err := m.profile.Format.DecodeHeader(data)
+	if err != nil {
+		m.profile.Line().Count.BadFrames.Add(1)
+		for _, s := range m.stations { // there is no telling whose it was
+			s.push(Event{Kind: Malformed, Err: err})
+		}
+		return 0
+	}
+	s := m.byCommon[header.Common]
+	if s == nil {
+		s = m.byCommon[m.profile.Format.Broadcast()]
+	}
+	if s == nil {
+		m.profile.Line().Log(slog.LevelWarn, "no client for this common address", slog.String("asdu", header.String()))
+	} else {
+		s.receive(data)
+	}
+	return header.Cause
+}
+
+func (s *station) receive(data []byte) {
+	m := s.mux
+	a := &m.scratch
+	s.heard = m.received
+	malformed := m.profile.Format.Decode(a, data, &s.clock)
+	if malformed != nil {
+		m.profile.Line().Count.BadFrames.Add(1)
+	}
+	s.observe(a)
+	switch {
+	case s.answer(a, data, malformed):
+	case malformed != nil:
+		s.push(Event{Kind: Malformed, ASDU: asdu.ASDU{Header: a.Header}, Err: malformed})
+	default:
+		s.push(Event{Kind: Data, ASDU: a.Clone()})
+	}
+}
+
+// observe notes what an ASDU says about the station itself.
+func (s *station) observe(a *asdu.ASDU) {
+	switch {
+	case a.Test:
+	case a.Type == asdu.EndOfInitialization:
+		s.restarts.Add(1)
+		s.clock.Set(time.Time{})
+	case a.Type == asdu.ClockSync && a.Cause == asdu.Spontaneous && a.Common == s.common:
+		if len(a.Objects) == 1 && a.Objects[0].Time.Valid() {
+			s.clock.Set(a.Objects[0].Time.At)
+		}
+	}
+}
+
+func (s *station) generation() uint64 { return s.mux.breaks.Load() + s.restarts.Load() }
+
+// Up records that the link carries data.
+func (m *Mux) Up() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.up {
+		m.up = true
+		for _, s := range m.stations {
+			s.announce(Event{Kind: LinkUp})
+		}
+	}
+}
+
+// Down records that the link is lost, which fails the calls that await an
+// answer. What was delivered before can no longer be acknowledged.
+func (m *Mux) Down(cause error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.up {
+		m.breaks.Add(1)
+	}
+	for _, s := range m.stations {
+		s.interrupt(cause)
+		s.release()
+		if m.up {
+			s.announce(Event{Kind: LinkDown, Err: cause})
+		}
+	}
+	m.up = false
+}
+
+// Doubt changes the stations' generation though the link is not lost.
+func (m *Mux) Doubt() { m.breaks.Add(1) }
+
+func (m *Mux) review() {
+	if m.profile.Review != nil {
+		m.profile.Review()
+	}
+}

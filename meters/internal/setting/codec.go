@@ -3,6 +3,7 @@
 package setting
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -20,6 +21,24 @@ type Codec[T comparable] struct {
 	Decode func(raw []int) T
 	// Encode checks value and changes raw, which starts as the meter's present content.
 	Encode func(value T, raw []int) error
+}
+
+// Checked returns c with a further check, which comes after its own.
+func (c Codec[T]) Checked(check func(T) error) Codec[T] {
+	encode := c.Encode
+	c.Encode = func(value T, raw []int) error {
+		if err := encode(value, raw); err != nil {
+			return err
+		}
+		return check(value)
+	}
+	return c
+}
+
+// ReadOnly is codec for a setting that only the front panel can change.
+func ReadOnly[T comparable](codec Codec[T]) Codec[T] {
+	codec.Encode = func(T, []int) error { return errors.New("it cannot be changed remotely") }
+	return codec
 }
 
 // Single is the codec of one register. Its encode reports whether it accepts the value.

@@ -1,6 +1,9 @@
 package setting
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // Field ties a variable to its registers.
 type Field struct {
@@ -33,6 +36,14 @@ func Bind[T comparable](first int, name string, variable *T, codec Codec[T]) Fie
 		},
 		Check: func() error { return encode(make([]int, codec.Size)) },
 	}
+}
+
+// Absent is a variable that this unit has no register for, so it must stay zero.
+func Absent[T comparable](name string, variable *T) Field {
+	return Bind(0, name, variable, Codec[T]{
+		Decode: func([]int) (zero T) { return zero },
+		Encode: func(T, []int) error { return errors.New("the meter has no such setting here") },
+	})
 }
 
 // Fields is the members of a struct, bound to offsets in one block of registers.

@@ -1,0 +1,40 @@
+package em920
+
+import (
+	"slices"
+
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+)
+
+// The registers that the full scales follow from.
+const (
+	ctSecondary  = 279 // an analog input
+	ctPrimary    = 5
+	i4CTPrimary  = 7
+	voltageScale = 86
+	currentScale = 87
+)
+
+var model = &satec.Model{
+	Name: "EM920", Map: satecmap.EM920, IDs: []int{92000},
+
+	FullScales:     fullScales,
+	ScaleRegisters: slices.Concat(satec.Inputs(ctSecondary), satec.Settings(ctPrimary, i4CTPrimary, voltageScale, currentScale)),
+
+	Identify:          func(r satec.Registers) meters.Identity { return satec.Identify(r, "transient coprocessor") },
+	IdentityRegisters: satec.IdentityRegisters,
+	ActivePort:        320,
+
+	FirstRelay: 80, Relays: 7, FirstErase: 0, Counters: 8, MaxWrites: satec.FullMessage,
+	DNPOptions: 64, MaxCurrentScale: 10, LogsEvents: true,
+}
+
+func fullScales(r satec.Registers, s *satec.Setup) {
+	amperes, secondary := r.Setting(currentScale, 10, 200)/10, float64(r.Input(ctSecondary))
+	s.FullScale[satecmap.Vmax] = r.Setting(voltageScale, 60, 828) * s.PTRatio
+	s.FullScale[satecmap.Imax] = satec.Primary(amperes, r.Setting(ctPrimary, 1, 20000), secondary)
+	s.FullScale[satecmap.I4max] = satec.Primary(amperes, r.Setting(i4CTPrimary, 1, 20000), secondary)
+	s.SetPmax(2)
+}

@@ -1,0 +1,93 @@
+package satec_test
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"testing/synctest"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/em920"
+	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
+	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/pm296"
+	"github.com/gridpoll/gridpoll/meters/sa300"
+)
+
+// meter is what the three models have in common.
+type meter interface {
+	meters.Meter
+	meters.Identifier
+	meters.Clock
+	meters.RelaySwitch
+	meters.RelayPulser
+	meters.Eraser
+	meters.EventSource
+	ReadClass0(context.Context) ([]meters.Reading, error)
+	ActivePort(context.Context) (int, error)
+	ReadDiagnostics(context.Context) ([]meters.Quantity, error)
+	ClearDiagnostics(context.Context, ...meters.Quantity) error
+	RestoreRelay(context.Context, int) error
+	ErasePowerDemands(context.Context) error
+	EraseVoltAmpereDemands(context.Context) error
+	EraseCounters(context.Context) error
+	EraseCounter(context.Context, int) error
+	FreezeCounters(context.Context) error
+	FreezeAndEraseCounters(context.Context) error
+	Restart(context.Context) error
+	ReadDNPSetup(context.Context) (satec.DNPSetup, error)
+	WriteDNPSetup(context.Context, satec.DNPSetup) error
+	ReadEventSetup(context.Context) ([]satec.EventSetpoint, error)
+	WriteEventSetup(context.Context, []satec.EventSetpoint) error
+	ReadClass0Setup(context.Context) ([]satec.Class0Range, error)
+	WriteClass0Setup(context.Context, []satec.Class0Range) error
+}
+
+type model struct {
+	name      string
+	simulator *satecsim.Model
+	open      func(*dnp3.Client) (meter, error)
+	allPoints func() []meters.Point
+	// literal is the least that a unit needs: 4LN3 at a PT ratio of 1.
+	literal st.Raw
+}
+
+var models = []model{
+	{"pm296", satecsim.PM296, func(c *dnp3.Client) (meter, error) { return pm296.New(c, pm296.Config{}) }, pm296.AllPoints,
+		st.Raw{"AI:1024": 226, "AO:0": 1, "AO:1": 10}},
+	{"em920", satecsim.EM920, func(c *dnp3.Client) (meter, error) { return em920.New(c, em920.Config{}) }, em920.AllPoints,
+		st.Raw{"AI:257": 92000, "AO:0": 1, "AO:1": 10}},
+	{"sa300", satecsim.SA300, func(c *dnp3.Client) (meter, error) { return sa300.New(c, sa300.Config{}) }, sa300.AllPoints,
+		st.Raw{"AI:257": 320, "AO:0": 1, "AO:1": 10}},
+}
+
+// eachModel runs a test for each model, in fake time.
+func eachModel(t *testing.T, test func(*testing.T, model)) {
+	for _, mo := range models {
+		t.Run(mo.name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) { test(t, mo) })
+		})
+	}
+}
+
+func (mo model) simulate(t testing.TB, setup sim.Setup) (meter, *st.Rig) {
+	rig := st.Simulate(t, mo.simulator, setup)
+	return st.Must(mo.open(rig.Client))(t), rig
+}
+
+// checkOutcome checks that err has one outcome, and names the device.
+func checkOutcome(t *testing.T, err, want error) {
+	t.Helper()
+	for _, outcome := range []error{gridpoll.ErrNotSent, gridpoll.ErrRefused, gridpoll.ErrOutcomeUnknown} {
+		if errors.Is(err, outcome) != errors.Is(want, outcome) {
+			t.Errorf("error = %v, want the outcome %q alone", err, want)
+		}
+	}
+	if e, ok := errors.AsType[*gridpoll.Error](err); !ok || e.Address != st.Address {
+		t.Errorf("error %v does not name the device", err)
+	}
+}

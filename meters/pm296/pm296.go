@@ -1,0 +1,43 @@
+// Package pm296 reads and controls the SATEC PM296 and RPM096 power quality
+// analyzers over DNP3.
+//
+// Open one with package catalog, or with [New] on a DNP3 client of your own.
+package pm296
+
+import (
+	"time"
+
+	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/meters/internal/satec"
+)
+
+// Config holds a meter's options. The zero value works.
+type Config struct {
+	// SetupInterval is how long the meter's setup is trusted while nothing says
+	// that it has changed. Zero: 1 min. Negative: it is read for each poll.
+	SetupInterval time.Duration
+	// EventInterval is the time between the polls of [Meter.Events]. Zero: 1 s.
+	EventInterval time.Duration
+	// ReportInterval is the time between its reports of class 0. They also come at
+	// the start, and after a break, a restart or a loss. Zero: only then. Negative: never.
+	ReportInterval time.Duration
+	// DirectOperate sends controls in one step, not by select and operate.
+	DirectOperate bool
+	// AuxMilliamperes says that the auxiliary current input is the kind that
+	// counts in mA, which the meter does not tell. Readings are in A either way.
+	AuxMilliamperes bool
+	// OnClose, if not nil, is called once by [Meter.Close].
+	OnClose func() error
+}
+
+// New returns the meter behind client. It does no I/O.
+func New(client *dnp3.Client, config Config) (*Meter, error) {
+	shared := satec.Config{
+		SetupInterval: config.SetupInterval, EventInterval: config.EventInterval, ReportInterval: config.ReportInterval,
+		DirectOperate: config.DirectOperate, OnClose: config.OnClose,
+	}
+	if config.AuxMilliamperes {
+		return newMeter(milliampereModel(), client, shared)
+	}
+	return newMeter(model, client, shared)
+}

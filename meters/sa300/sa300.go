@@ -1,0 +1,36 @@
+// Package sa300 reads and controls the SATEC ezPAC SA310, SA320 and SA330
+// substation automation units over DNP3.
+//
+// Open one with package catalog, or with [New] on a DNP3 client of your own.
+package sa300
+
+import (
+	"time"
+
+	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/satec"
+)
+
+// Config holds a meter's options. The zero value works.
+type Config struct {
+	// SetupInterval is how long the meter's setup is trusted while nothing says
+	// that it has changed. Zero: 1 min. Negative: it is read for each poll.
+	SetupInterval time.Duration
+	// EventInterval is the time between the polls of [Meter.Events]. Zero: 1 s.
+	EventInterval time.Duration
+	// ReportInterval is the time between its reports of class 0. They also come at
+	// the start, and after a break, a restart or a loss. Zero: only then. Negative: never.
+	ReportInterval time.Duration
+	// DirectOperate sends controls in one step, not by select and operate.
+	DirectOperate bool
+	// Password, of up to 8 digits, is sent before each change and cleared after it.
+	Password meters.Password
+	// OnClose, if not nil, is called once by [Meter.Close].
+	OnClose func() error
+}
+
+// New returns the meter behind client. It does no I/O.
+func New(client *dnp3.Client, config Config) (*Meter, error) {
+	return newMeter(model, client, satec.Config(config))
+}

@@ -35,6 +35,7 @@ func attachModbus(units *modbussim.Bus) func(catalog.Device, *sim.State) (func()
 			return nil, fail.Invalid("address %d; a Modbus unit is 1 to 255", device.Address)
 		}
 		meter := pqmiisim.New(state)
+		meter.Prefill()
 		units.Attach(uint8(device.Address), meter)
 		return meter.Restart, nil
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 )
 
-// ErrNoCapture means that the meter holds no waveform capture.
+// ErrNoCapture means that the meter holds no capture to download.
 var ErrNoCapture = errors.New("nothing has been captured")
 
 const (

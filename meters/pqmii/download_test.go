@@ -123,13 +123,11 @@ func TestDownloadsReportProgress(t *testing.T) {
 	}
 	eachDownload(t, func(t *testing.T, name string, _ *rig, run func(context.Context, pqmii.Progress) (int, error)) {
 		var steps []int
-		start := time.Now()
 		n, err := run(t.Context(), func(done, total int) {
 			same(t, total, want[name][1])
 			steps = append(steps, done)
 		})
 		noError(t, err)
-		t.Logf("%v at 9600 baud", time.Since(start))
 		same(t, n, want[name][0])
 		if len(steps) < 4 || !slices.IsSorted(steps) || steps[0] != 0 || steps[len(steps)-1] != want[name][1] {
 			t.Errorf("progress went %v", steps)

@@ -11,7 +11,9 @@ import (
 const (
 	regTraceUsage    = 0x0B80 // one less than the number of buffers
 	regTraceFlag     = 0x0B81
-	regTraceCounter  = 0x0B82 // then the total of triggers
+	regTraceCounter  = 0x0B82
+	regTraceTotal    = 0x0B83
+	traceStatusSize  = 4
 	regTraceHeader   = 0x0B88 // cause, time, trigger sample and frequency
 	traceHeaderSize  = 7
 	traceHeaderPitch = 0x10
@@ -52,26 +54,44 @@ func (m *Meter) CaptureTraces(ctx context.Context, progress Progress) (traces []
 		hint: "; a full one-shot trace memory must be re-armed first",
 	}
 	err = m.capture(ctx, "capture traces", t, progress, func(ctx context.Context, d *download) (err error) {
-		traces, err = d.readTraces(ctx)
+		if traces, err = d.readTraces(ctx); err == nil && traces == nil {
+			return d.Wrap(d.op, ErrNoCapture)
+		}
 		return err
 	})
 	return traces, err
 }
 
-func (d *download) readTraces(ctx context.Context) ([]Trace, error) {
-	status, err := d.read(ctx, regTraceUsage, 4)
-	if err != nil || status.word(regTraceFlag)|status.word(regTraceCounter) == 0 {
-		return nil, err
+// readTraceStatus returns the status once the latest trigger's buffer has had time
+// to fill. Which registers change at the trigger, and which when it is full, is not
+// known.
+func (d *download) readTraceStatus(ctx context.Context) (status block, buffers int, err error) {
+	first, err := d.read(ctx, regTraceUsage, traceStatusSize)
+	if err != nil || first.word(regTraceFlag)|first.word(regTraceCounter)|first.word(regTraceTotal) == 0 {
+		return status, 0, err
 	}
-	buffers := int(status.word(regTraceUsage)) + 1
-	if buffers > maxTraceBuffers {
-		return nil, d.Wrap(d.op, fail.BadReply("the trace memory's usage is %d, not 0 to 2", buffers-1))
+	if buffers = int(first.word(regTraceUsage)) + 1; buffers > maxTraceBuffers {
+		return status, 0, d.Wrap(d.op, fail.BadReply("the trace memory's usage is %d, not 0 to 2", buffers-1))
+	}
+	if err := d.sleep(ctx, time.Duration(traceSamples/tracePerCycle/buffers)*longestCycle); err != nil {
+		return status, 0, err
+	}
+	status, err = d.read(ctx, regTraceUsage, traceStatusSize)
+	switch {
+	case err != nil, status.word(regTraceFlag)|status.word(regTraceCounter) == 0:
+		return status, 0, err
+	case status.word(regTraceUsage) != first.word(regTraceUsage), status.word(regTraceTotal) != first.word(regTraceTotal):
+		return status, 0, d.changed("the meter has captured again")
+	}
+	return status, buffers, nil
+}
+
+func (d *download) readTraces(ctx context.Context) ([]Trace, error) {
+	status, buffers, err := d.readTraceStatus(ctx)
+	if err != nil || buffers == 0 {
+		return nil, err
 	}
 	length := traceSamples / buffers
-	// A buffer goes on filling after its trigger.
-	if err := d.sleep(ctx, time.Duration(length/tracePerCycle)*longestCycle); err != nil {
-		return nil, err
-	}
 	traces, headers, err := d.readTraceHeaders(ctx, buffers)
 	if err != nil || len(traces) == 0 {
 		return nil, err

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/modbussim"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 )
 
@@ -97,4 +98,24 @@ func TestCaptureTraces(t *testing.T) {
 		r.store(t, 0x0080, 5, 33)
 		same(t, len(must(r.CaptureTraces(t.Context(), nil))), 1)
 	})
+}
+
+func TestCaptureTracesWaitsForTheBufferToFill(t *testing.T) {
+	for flag, want := range map[uint16]error{1: nil, 0: pqmii.ErrNoCapture} {
+		synctest.Test(t, func(t *testing.T) {
+			memory := image{0x0B88: {15, 0x0D1B, 10015, 0x0A1D, 1997, 0, 5000}}.memory()
+			var full time.Time
+			r := newRig(t, modbussim.UnitFunc(func(request []byte) []byte {
+				if request[0] == 5 {
+					memory.Registers[0x0B83], full = 1, time.Now().Add(720*time.Millisecond)
+				} else if !full.IsZero() && time.Now().After(full) {
+					memory.Registers[0x0B81], memory.Registers[0x0BB8] = flag, memory.Registers[0x12E1]
+				}
+				return memory.Handle(request)
+			}), pqmii.Config{})
+			traces, err := r.CaptureTraces(t.Context(), nil)
+			matches(t, err, want)
+			same(t, len(traces), int(flag))
+		})
+	}
 }

@@ -25,6 +25,14 @@ func (b block) word(register uint16) uint16 { return binary.BigEndian.Uint16(b.b
 
 func (b block) long(register uint16) uint32 { return binary.BigEndian.Uint32(b.bytes(register, 2)) }
 
+func (b block) words() []uint16 {
+	words := make([]uint16, len(b.data)/2)
+	for i := range words {
+		words[i] = b.word(b.start + uint16(i))
+	}
+	return words
+}
+
 func (b block) number(register uint16, format pqmiimap.Number) float64 {
 	switch format {
 	case pqmiimap.F2:

@@ -25,7 +25,7 @@ func TestSteadyPollCostsTheLeastBytes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, _ := simulated(t, sim.Setup{})
 		same(t, readText(t, r, thirteen...), thirteenText)
-		same(t, r.reads()[:3], []string{"0000+7", "1050+5", "11C8+20"})
+		same(t, r.reads()[:3], []string{"0000+7", "1050+4", "11C8+20"})
 
 		received, sent := r.server.Traffic()
 		same(t, readText(t, r, thirteen...), thirteenText)

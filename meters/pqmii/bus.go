@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/modbus"
 )
 
 // Client is the Modbus client of one unit. A *modbus.Client is one, and so is the
@@ -41,7 +43,10 @@ type bus struct {
 	client          Client
 	zone            *time.Location
 	commandsByWrite bool
+	userMap         atomic.Pointer[userMap] // as last programmed
 }
+
+func isNil(client Client) bool { return client == nil || client == (*modbus.Client)(nil) }
 
 // Generation implements [reader.Source].
 func (b *bus) Generation() uint64 {
@@ -97,8 +102,15 @@ func (b *bus) execute(ctx context.Context, operation uint16, data ...uint16) err
 	if len(data) > 0 || b.commandsByWrite {
 		return b.write(ctx, pqmiimap.RegCommand, append([]uint16{pqmiimap.ExecuteFunction, operation}, data...)...)
 	}
-	_, err := b.client.WriteSingleCoil(ctx, operation, 0xFF00)
+	_, err := b.client.WriteSingleCoil(ctx, operation, modbus.CoilOn)
 	return withOutcome(err)
+}
+
+// changeSetup runs a write after which the setup must be read anew, even if it fails.
+func (b *bus) changeSetup(write func() error) error {
+	b.Invalidate()
+	defer b.Invalidate()
+	return write()
 }
 
 // withOutcome gives an outcome to the error of a client that does not tell one.

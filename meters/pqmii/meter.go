@@ -12,42 +12,52 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
 
-// Config holds a meter's settings. The zero value works.
-type Config struct {
-	// SetupInterval is how long the model and wiring are trusted when nothing says
-	// that they have changed. Zero: a minute. Negative: they are read for each Read.
-	SetupInterval time.Duration
-	// Zone is the zone of the meter's clock, on Modbus. Nil: UTC. On DNP3 the
-	// client's zone holds.
-	Zone *time.Location
-	// CommandsByWrite sends all Modbus commands by function 16, for gateways that
-	// do not pass function 5. Commands that carry data always go that way.
-	CommandsByWrite bool
-	// OnClose, if not nil, is called by the first Close.
-	OnClose func() error
+// Meter is a PQMII on Modbus or DNP3. It is safe for concurrent use.
+//
+// What one protocol lacks fails there with an error that matches
+// [errors.ErrUnsupported]. Every command checks the model first, and is never
+// repeated: its error matches one of gridpoll's ErrNotSent, ErrRefused and
+// ErrOutcomeUnknown.
+type Meter struct {
+	port       port
+	bus        *bus        // the port, on Modbus
+	outstation *outstation // the port, on DNP3
 }
 
-// Meter is a PQMII on Modbus or DNP3. It is safe for concurrent use. What only
-// Modbus can do fails on DNP3 with an error that matches [errors.ErrUnsupported].
-type Meter struct {
-	port port
-	bus  *bus // nil on DNP3
-}
+var (
+	_ meters.Meter       = (*Meter)(nil)
+	_ meters.Identifier  = (*Meter)(nil)
+	_ meters.Clock       = (*Meter)(nil)
+	_ meters.RelaySwitch = (*Meter)(nil)
+	_ meters.Eraser      = (*Meter)(nil)
+	_ meters.EventSource = (*Meter)(nil)
+)
 
 // port is what both protocols can do.
 type port interface {
 	meters.Meter
 	Wrap(op string, err error) error
+	readProduct(ctx context.Context) (Product, error)
+	readClock(ctx context.Context) (time.Time, error)
+	setClock(ctx context.Context, now func() time.Time) error
+	// operate checks the model and runs operations of format F7 that take no data.
+	operate(ctx context.Context, operations ...uint16) error
+	pressKey(ctx context.Context, code uint16) error
 }
 
+var (
+	errModbusOnly = fmt.Errorf("%w: a PQMII offers this only on Modbus", errors.ErrUnsupported)
+	errDNP3Only   = fmt.Errorf("%w: a PQMII offers this only on DNP3", errors.ErrUnsupported)
+)
+
 // New returns a meter on Modbus. It does no I/O. Closing the meter leaves the
-// client open.
+// client's line open.
 func New(client Client, config Config) (*Meter, error) {
-	if client == nil {
-		return nil, fail.Invalid("pqmii: the client is nil")
+	if err := config.check(isNil(client)); err != nil {
+		return nil, err
 	}
 	b := &bus{client: client, zone: cmp.Or(config.Zone, time.UTC), commandsByWrite: config.CommandsByWrite}
-	b.Reader = reader.New(b, reader.Config{SetupInterval: config.SetupInterval, OnClose: config.OnClose})
+	b.Reader = reader.New(b, config.reader())
 	return &Meter{port: b, bus: b}, nil
 }
 
@@ -66,7 +76,7 @@ func (m *Meter) Close() error { return m.port.Close() }
 // modbus returns the Modbus side, for an operation that DNP3 lacks.
 func (m *Meter) modbus(op string) (*bus, error) {
 	if m.bus == nil {
-		return nil, m.port.Wrap(op, fmt.Errorf("%w: a PQMII offers this only on Modbus", errors.ErrUnsupported))
+		return nil, m.port.Wrap(op, errModbusOnly)
 	}
 	return m.bus, nil
 }

@@ -15,10 +15,8 @@ import (
 var readRules = plan.Rules{
 	RequestCost: 32,
 	SpanCost:    func(s plan.Span) int { return 2 * s.Count },
-	Allowed: func(s plan.Span) bool {
-		// The passcode is never read along, so that it cannot reach a trace.
-		return s.Count <= pqmiimap.MaxRead && !s.Holds(plan.Span{Start: pqmiimap.RegPasscode, Count: 1})
-	},
+	// A passcode is never read along, so that it cannot reach a trace.
+	Allowed: func(s plan.Span) bool { return s.Count <= pqmiimap.MaxRead && !holdsPasscode(s) },
 }
 
 // field is a value or its time stamp, and the reading that it goes to.
@@ -28,13 +26,10 @@ type field struct {
 	stamp bool
 }
 
-func fieldsOf(wanted []reader.Wanted[*pqmiimap.Point]) []field {
-	fields := make([]field, 0, len(wanted))
-	for _, w := range wanted {
-		fields = append(fields, field{point: w.Spec, slot: w.Slot})
-		if w.Spec.Stamp != 0 {
-			fields = append(fields, field{point: w.Spec, slot: w.Slot, stamp: true})
-		}
+func appendFields(fields []field, p *pqmiimap.Point, slot int) []field {
+	fields = append(fields, field{point: p, slot: slot})
+	if p.Stamp != 0 {
+		fields = append(fields, field{point: p, slot: slot, stamp: true})
 	}
 	return fields
 }
@@ -80,7 +75,16 @@ type poll struct {
 
 // Prepare implements [reader.Source].
 func (b *bus) Prepare(s setup, wanted []reader.Wanted[*pqmiimap.Point]) reader.Poll {
-	p := &poll{bus: b, wiring: s.wiring, requests: planRequests(fieldsOf(wanted), readRules)}
+	var fields []field
+	for _, w := range wanted {
+		fields = appendFields(fields, w.Spec, w.Slot)
+	}
+	p := &poll{bus: b, wiring: s.wiring, requests: planRequests(fields, readRules)}
+	if s.userMap != nil && len(p.requests) > 1 {
+		if slots := s.userMap.slots(fields); slots != nil {
+			return (&mappedPoll{p, s, fields, slots}).run
+		}
+	}
 	return p.run
 }
 

@@ -17,6 +17,8 @@ const model = "PQMII"
 // primary values, so no ratio is needed.
 type setup struct {
 	wiring
+	vtWiring uint16   // of format F15
+	userMap  *userMap // nil unless the meter holds the one that was programmed
 }
 
 // Load implements [reader.Source].
@@ -25,16 +27,25 @@ func (b *bus) Load(ctx context.Context) (setup, *registerTable, error) {
 	if err != nil {
 		return setup{}, nil, err
 	}
-	inputs, err := b.read(ctx, pqmiimap.RegCTPrimary, pqmiimap.RegVTRatio-pqmiimap.RegCTPrimary+1)
+	inputs, err := b.read(ctx, pqmiimap.RegCTPrimary, pqmiimap.RegVTWiring-pqmiimap.RegCTPrimary+1)
 	if err != nil {
 		return setup{}, nil, err
 	}
-	var s setup
+	s := setup{vtWiring: inputs.word(pqmiimap.RegVTWiring)}
 	if s.wiring, err = decodeWiring(inputs, options); err != nil {
 		return setup{}, nil, b.Wrap("read setup", err)
 	}
 	if s.simulates, err = b.readSimulation(ctx); err != nil {
 		return setup{}, nil, err
+	}
+	if u := b.userMap.Load(); u != nil {
+		intact, err := b.holdsUserMap(ctx, u)
+		if err != nil {
+			return setup{}, nil, err
+		}
+		if intact {
+			s.userMap = u
+		}
 	}
 	return s, s.registerTable(), nil
 }

@@ -1,15 +1,10 @@
 package pqmii
 
 import (
-	"fmt"
 	"math"
-	"math/bits"
-	"slices"
-	"sync"
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
-	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/scale"
 )
 
@@ -26,14 +21,8 @@ type wiring struct {
 
 func (w wiring) threeWire() bool { return (w.lacks|w.doubts)&pqmiimap.Wye != 0 }
 
-// point names a point as the unit is wired.
-func (w wiring) point(p *pqmiimap.Point) meters.Point {
-	address := reader.Address("REG", int(p.Register))
-	if p.Mask != 0 {
-		address = fmt.Sprint(address, ".", bits.TrailingZeros16(p.Mask))
-	}
-	return meters.Point{Quantity: p.Name(w.threeWire()), Address: address, Unit: p.Unit}
-}
+// point names a point of the memory map as the unit is wired.
+func (w wiring) point(p *pqmiimap.Point) meters.Point { return p.Describe(w.threeWire()) }
 
 // fill sets a reading from the number in a point's registers.
 func (w wiring) fill(reading *meters.Reading, p *pqmiimap.Point, raw float64) {
@@ -52,40 +41,4 @@ func (w wiring) judge(reading *meters.Reading, needs pqmiimap.Needs) {
 	case needs&w.simulates != 0:
 		reading.Quality |= meters.Substituted
 	}
-}
-
-type registerTable = reader.Table[*pqmiimap.Point]
-
-// registerTables holds a *registerTable for each set of lacks met so far.
-var registerTables sync.Map
-
-func (w wiring) registerTable() *registerTable {
-	table, ok := registerTables.Load(w.lacks)
-	if !ok {
-		points := pqmiimap.Points()
-		entries := make([]reader.Entry[*pqmiimap.Point], len(points))
-		for i := range points {
-			p := &points[i]
-			entries[i] = reader.Entry[*pqmiimap.Point]{Point: w.point(p), Spec: p, Void: p.Needs&w.lacks != 0}
-		}
-		table, _ = registerTables.LoadOrStore(w.lacks, reader.NewTable(entries))
-	}
-	return table.(*registerTable)
-}
-
-// AllPoints lists the Modbus points under every wiring, for checking names
-// without a meter.
-func AllPoints() []meters.Point {
-	return union(wiring{}.registerTable().Points(), wiring{lacks: pqmiimap.Wye}.registerTable().Points())
-}
-
-// union adds to wye the points that have another name on three wires.
-func union(wye, threeWire []meters.Point) []meters.Point {
-	all := slices.Clone(wye)
-	for i, p := range threeWire {
-		if p != wye[i] {
-			all = append(all, p)
-		}
-	}
-	return all
 }

@@ -89,9 +89,6 @@ var Formats = map[int]Format{
 	119: mask("voltage disturbance source", "voltage.l1n voltage.l2n voltage.l3n voltage.l12 - voltage.l31"),
 }
 
-// StatusByte names the bits of the answer to function 7.
-var StatusByte = mask("device status", "alarm.any alarm.selftest "+relays)
-
 // Each run of alarm events in F36 is followed by the same run clearing.
 var (
 	alarms6to48 = []string{

@@ -52,6 +52,9 @@ const (
 	RegEnd = 0x1330 // the first address past the map
 )
 
+// RegModifications hold the five modification file numbers.
+var RegModifications = [...]uint16{0x0003, 0x0007, 0x0008, 0x0009, 0x000A}
+
 // Sizes of areas, in registers.
 const (
 	MaxCommandData = 11

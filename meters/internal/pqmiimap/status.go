@@ -36,6 +36,7 @@ func statusPoints() []Point {
 	}
 	add(0x021C, "status.general", 109, 0, "%s")
 	add(0x04C8, "status.adc.reference", 1, 0, "")
+	add(RegKey, "status.key", 1, 0, "")
 	add(0x04CC, "status.faults", 108, 0, "diagnostic.%s")
 	return points
 }

@@ -30,6 +30,9 @@ func (m *Meter) measure() {
 			m.putStamp(p.Stamp, now)
 		}
 	}
+	if m.measured != nil {
+		m.measured()
+	}
 }
 
 // value is what the unit measures at a point, in base units. What its wiring does

@@ -24,6 +24,7 @@ type Meter struct {
 	commands map[uint16]func(data []uint16) error
 	restarts []func()
 	recorders
+	measured func() // if not nil, is called after the actual values have changed
 }
 
 // hook is called when a request touches any register from first to last.
@@ -50,6 +51,10 @@ func New(state *sim.State) *Meter {
 func (m *Meter) Restart() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.restart()
+}
+
+func (m *Meter) restart() {
 	m.install()
 	for _, restarted := range m.restarts {
 		restarted()

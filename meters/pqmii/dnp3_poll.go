@@ -1,0 +1,65 @@
+package pqmii
+
+import (
+	"context"
+	"slices"
+
+	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
+	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
+)
+
+// dnp3Poll reads a list of points together with the nominal values that scale
+// them, since the meter does not signal a ratio changed at its panel.
+type dnp3Poll struct {
+	outstation *outstation
+	fetch      *dnp3meter.Fetch
+	wanted     []reader.Wanted[*pqmiimap.DNP3Point] // the fetch's first points; nominals follow
+	loaded     dnp3Setup
+}
+
+// Prepare implements [reader.Source].
+func (o *outstation) Prepare(s dnp3Setup, wanted []reader.Wanted[*pqmiimap.DNP3Point]) reader.Poll {
+	var wants []dnp3meter.Want
+	var bases []int
+	for _, w := range wanted {
+		wants = append(wants, want(w.Spec.Group, w.Spec.Index))
+		if base := w.Spec.Base; base != pqmiimap.Absolute && !slices.Contains(bases, base) {
+			bases = append(bases, base)
+		}
+	}
+	for _, base := range bases {
+		wants = append(wants, want(pqmiimap.GroupAnalog, uint16(base)))
+	}
+	p := &dnp3Poll{outstation: o, fetch: dnp3meter.NewFetch(o.client, dnp3Rules, wants), wanted: wanted, loaded: s}
+	return p.run
+}
+
+func (p *dnp3Poll) run(ctx context.Context, readings []meters.Reading) error {
+	present := p.loaded
+	err := p.fetch.Run(ctx, func(i int, sent *dnp3.Point) {
+		if i < len(p.wanted) {
+			receive(&readings[p.wanted[i].Slot], p.wanted[i].Spec, sent)
+			return
+		}
+		var nominal meters.Reading
+		if receive(&nominal, analog(int(sent.Index)), sent); nominal.Quality != meters.Good {
+			nominal.Value = unknownNominal
+		}
+		present.nominals[sent.Index] = nominal.Value
+	})
+	if err != nil {
+		return err
+	}
+	if present != p.loaded {
+		p.outstation.Invalidate()
+	}
+	for _, w := range p.wanted {
+		if r := &readings[w.Slot]; r.Quality != meters.Missing {
+			present.scale(r, w.Spec, p.outstation.config.UnscaledPower)
+		}
+	}
+	return nil
+}

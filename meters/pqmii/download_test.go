@@ -223,6 +223,16 @@ func TestDownloadsCheckTheModelBeforeWriting(t *testing.T) {
 	}
 }
 
+func TestDownloadsNeedModbus(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := analogs{}.rig(t, pqmii.Config{})
+		for _, download := range downloads {
+			_, err := download(t.Context(), r.Meter, nil)
+			matches(t, err, errors.ErrUnsupported)
+		}
+	})
+}
+
 // Each Meter has a client of its own, as from the catalog.
 func TestTwoMetersOnOneUnitDoNotDisturbEachOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

@@ -20,6 +20,7 @@ var layers = [][]string{
 	{"iec101/station"},
 	{"dnp3", "modbus", "iec101", "iec104"},
 	{"meters"},
+	{"meters/satec"}, // types only
 	{"meters/internal"},
 	{"meters/pm296", "meters/em920", "meters/sa300", "meters/pm130", "meters/pqmii", "meters/poller"},
 	{"meters/catalog"},

@@ -19,6 +19,9 @@ type target struct {
 
 // tour is polled when no model is named: each model once, on all four protocols.
 var tour = []catalog.Device{
+	{Model: "pm296", Protocol: "dnp3"},
+	{Model: "em920", Protocol: "dnp3"},
+	{Model: "sa300", Protocol: "dnp3"},
 	{Model: "pqmii", Protocol: "modbus-rtu"},
 }
 

@@ -38,7 +38,8 @@ type Device struct {
 	Gap time.Duration
 	// Zone is the zone of the meter's clock. Nil: UTC.
 	Zone *time.Location
-	// Password unlocks protected writes. Reading needs none.
+	// Password unlocks protected writes. Reading needs none, and the PM296 and the
+	// PQMII take none.
 	Password meters.Password
 	// SetupInterval is how long the meter's ratios and wiring are trusted when
 	// nothing says that they have changed. Zero: a minute. Negative: they are read

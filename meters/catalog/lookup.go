@@ -37,6 +37,20 @@ type driver struct {
 	open     func(Device, *lease) (meters.Meter, error)
 }
 
+// over joins a protocol's client to a model's constructor.
+func over[Client any](
+	newClient func(Device, protocolLine) (Client, error),
+	newMeter func(client Client, d Device, release func() error) (meters.Meter, error),
+) func(Device, *lease) (meters.Meter, error) {
+	return func(d Device, l *lease) (meters.Meter, error) {
+		client, err := newClient(d, l.line)
+		if err != nil {
+			return nil, err
+		}
+		return newMeter(client, d, l.release)
+	}
+}
+
 func (m model) protocols() []string {
 	names := make([]string, len(m.drivers))
 	for i, driver := range m.drivers {

@@ -1,22 +1,53 @@
 package catalog
 
 import (
+	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/em920"
+	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/pm296"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
+	"github.com/gridpoll/gridpoll/meters/sa300"
+	"github.com/gridpoll/gridpoll/modbus"
 )
 
 // models is the one list of models. A model's usual protocol comes first.
 var models = []model{
+	{"pm296", "SATEC PM296 and RPM096", []driver{{dnp3Name, satecPoints(satecmap.PM296), over(dnp3Client, newPM296)}}},
+	{"em920", "SATEC EM920", []driver{{dnp3Name, satecPoints(satecmap.EM920), over(dnp3Client, newEM920)}}},
+	{"sa300", "SATEC SA300", []driver{{dnp3Name, satecPoints(satecmap.SA300), over(dnp3Client, newSA300)}}},
 	{"pqmii", "GE Multilin PQMII", []driver{
-		{modbusRTU, pqmii.AllPoints, openPQMII},
-		{modbusTCP, pqmii.AllPoints, openPQMII},
+		{modbusRTU, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
+		{modbusTCP, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
+		{dnp3Name, pqmiimap.AllDNP3Points, over(dnp3Client, newPQMIIOnDNP3)},
 	}},
 }
 
-func openPQMII(d Device, l *lease) (meters.Meter, error) {
-	client, err := modbusClient(d, l)
-	if err != nil {
-		return nil, err
-	}
-	return pqmii.New(client, pqmii.Config{SetupInterval: d.SetupInterval, Zone: d.Zone, OnClose: l.release})
+func satecPoints(table func() *satecmap.Map) func() []meters.Point {
+	return func() []meters.Point { return table().AllPoints() }
+}
+
+func newPM296(client *dnp3.Client, d Device, release func() error) (meters.Meter, error) {
+	return pm296.New(client, pm296.Config{SetupInterval: d.SetupInterval, EventInterval: d.EventInterval, OnClose: release})
+}
+
+func newEM920(client *dnp3.Client, d Device, release func() error) (meters.Meter, error) {
+	return em920.New(client, em920.Config{
+		SetupInterval: d.SetupInterval, EventInterval: d.EventInterval, Password: d.Password, OnClose: release,
+	})
+}
+
+func newSA300(client *dnp3.Client, d Device, release func() error) (meters.Meter, error) {
+	return sa300.New(client, sa300.Config{
+		SetupInterval: d.SetupInterval, EventInterval: d.EventInterval, Password: d.Password, OnClose: release,
+	})
+}
+
+func newPQMII(client *modbus.Client, d Device, release func() error) (meters.Meter, error) {
+	return pqmii.New(client, pqmii.Config{SetupInterval: d.SetupInterval, Zone: d.Zone, OnClose: release})
+}
+
+func newPQMIIOnDNP3(client *dnp3.Client, d Device, release func() error) (meters.Meter, error) {
+	return pqmii.NewDNP3(client, pqmii.Config{SetupInterval: d.SetupInterval, EventInterval: d.EventInterval, OnClose: release})
 }

@@ -27,6 +27,10 @@ func openDNP3(d Device) (protocolLine, error) {
 	return dnp3.Open(d.Endpoint, dnp3.Config{Master: d.Master, Dial: d.Dial, TLS: d.TLS, Logger: d.Logger})
 }
 
+func dnp3Client(d Device, l protocolLine) (*dnp3.Client, error) {
+	return l.(*dnp3.Line).Client(d.Address, dnp3.ClientConfig{Timeout: d.Timeout, Retries: d.Retries, Gap: d.Gap, Zone: d.Zone})
+}
+
 func openModbus(d Device) (protocolLine, error) {
 	framing := modbus.RTU
 	if d.Protocol == modbusTCP {
@@ -35,9 +39,9 @@ func openModbus(d Device) (protocolLine, error) {
 	return modbus.Open(d.Endpoint, modbus.Config{Framing: framing, Dial: d.Dial, TLS: d.TLS, Logger: d.Logger})
 }
 
-func modbusClient(d Device, l *lease) (*modbus.Client, error) {
+func modbusClient(d Device, l protocolLine) (*modbus.Client, error) {
 	if d.Address > math.MaxUint8 || d.Address == modbus.Broadcast && d.Protocol == modbusRTU {
 		return nil, fail.Invalid("address %d: a Modbus unit is 1 to 255, or 0 on Modbus TCP", d.Address)
 	}
-	return l.line.(*modbus.Line).Client(uint8(d.Address), modbus.ClientConfig{Timeout: d.Timeout, Retries: d.Retries, Gap: d.Gap})
+	return l.(*modbus.Line).Client(uint8(d.Address), modbus.ClientConfig{Timeout: d.Timeout, Retries: d.Retries, Gap: d.Gap})
 }

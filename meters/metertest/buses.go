@@ -3,11 +3,13 @@ package metertest
 import (
 	"math"
 
+	"github.com/gridpoll/gridpoll/internal/dnp3sim"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/modbussim"
 	"github.com/gridpoll/gridpoll/internal/simline"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/internal/pqmiisim"
+	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 )
 
@@ -19,6 +21,10 @@ type bus struct {
 }
 
 var buses = map[string]func() bus{
+	"dnp3": func() bus {
+		outstations := dnp3sim.NewBus()
+		return bus{outstations.Serve, attachDNP3(outstations)}
+	},
 	"modbus-rtu": func() bus {
 		units := new(modbussim.Bus)
 		return bus{units.ServeRTU, attachModbus(units)}
@@ -27,6 +33,21 @@ var buses = map[string]func() bus{
 		units := new(modbussim.Bus)
 		return bus{units.ServeTCP, attachModbus(units)}
 	},
+}
+
+var satecModels = map[string]*satecsim.Model{"pm296": satecsim.PM296, "em920": satecsim.EM920, "sa300": satecsim.SA300}
+
+func attachDNP3(outstations *dnp3sim.Bus) func(catalog.Device, *sim.State) (func(), error) {
+	return func(device catalog.Device, state *sim.State) (func(), error) {
+		if model := satecModels[device.Model]; model != nil {
+			meter := satecsim.New(model, device.Address, state)
+			outstations.Add(meter.Outstation)
+			return meter.Restart, nil
+		}
+		meter := pqmiisim.New(state)
+		outstations.Add(meter.Outstation(device.Address))
+		return meter.Restart, nil
+	}
 }
 
 func attachModbus(units *modbussim.Bus) func(catalog.Device, *sim.State) (func(), error) {

@@ -38,6 +38,14 @@ func (s *Station) Pending() (n int) {
 	return n
 }
 
+// Discard empties the queues, as a loss of power does.
+func (s *Station) Discard() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.handOver(s.owner)
+	s.queues = [classes]queue{}
+}
+
 // watch returns a channel that is closed once there may be more to take.
 func (s *Station) watch() <-chan struct{} {
 	s.mu.Lock()

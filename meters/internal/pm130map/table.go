@@ -49,19 +49,25 @@ const (
 	Classes = iota
 )
 
-// Takes reports whether objects of the class can be sent as type t.
-func (c Class) Takes(t asdu.Type) bool {
+// ClassOf returns the class of the objects that are sent as type t, if any are.
+func ClassOf(t asdu.Type) (Class, bool) {
 	switch t.Base() {
 	case asdu.SinglePoint:
-		return c == Single
+		return Single, true
 	case asdu.DoublePoint:
-		return c == Double
+		return Double, true
 	case asdu.Normalized, asdu.Scaled, asdu.Float:
-		return c == Measured
+		return Measured, true
 	case asdu.Total:
-		return c == Total
+		return Total, true
 	}
-	return false
+	return 0, false
+}
+
+// Takes reports whether objects of the class can be sent as type t.
+func (c Class) Takes(t asdu.Type) bool {
+	class, ok := ClassOf(t)
+	return ok && class == c
 }
 
 // Spec is where an object is, and how it is scaled.

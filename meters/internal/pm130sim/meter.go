@@ -78,7 +78,7 @@ func (m *Meter) Serve104(conn io.ReadWriteCloser) {
 func (m *Meter) Violations() []error { return m.server.Violations() }
 
 // Restart cycles the power. The meter takes over the state's setup, doubts its
-// clock, and sends an end of initialization.
+// clock, loses its events and sends an end of initialization.
 func (m *Meter) Restart() {
 	m.serving.Lock()
 	defer m.serving.Unlock()
@@ -86,6 +86,7 @@ func (m *Meter) Restart() {
 	defer m.mu.Unlock()
 	m.install()
 	m.parameters[diagnostics] = float64(m.word(diagnostics) | powerDown)
+	m.Station.Discard()
 	m.Station.Send(m.unit(asdu.EndOfInitialization, asdu.Initialized, asdu.Object{}))
 }
 

@@ -1,0 +1,160 @@
+package pm130
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/iec101/station"
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
+)
+
+// upkeepInterval is how often a stream looks for a change of setup, and tries
+// again what a line fault has stopped.
+const upkeepInterval = time.Second
+
+// Events implements [meters.EventSource]. Spontaneous data is a
+// [meters.Change]; cyclic and interrogated data is a [meters.Report]. A value
+// that may predate a change of setup is marked invalid.
+//
+// The meter makes events only for the points of its point map, and on 104 sends
+// them only to its [ProtocolSetup.EventClient]. One call can run at a time. See
+// [station.Client.Listen] for when an event is acknowledged ahead of its handler.
+func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) error {
+	const op = "events"
+	if handle == nil {
+		return m.wrap(op, fail.Invalid("the handler is nil"))
+	}
+	m.needAliases()
+	s := &stream{m: m, handle: handle, reportDue: make(chan struct{}, 1)}
+	return m.reader.UntilClosed(ctx, op, s.run)
+}
+
+// stream is one call of Events.
+type stream struct {
+	m         *Meter
+	handle    func(meters.Event) error
+	reportDue chan struct{}
+}
+
+func (s *stream) run(ctx context.Context) error {
+	listening, stop := context.WithCancel(ctx)
+	var upkeep sync.WaitGroup
+	var upkeepErr error
+	upkeep.Go(func() {
+		defer stop()
+		upkeepErr = s.upkeep(listening)
+	})
+	err := s.m.client.Listen(listening, func(e station.Event) error { return s.receive(listening, &e) })
+	stopped := listening.Err() != nil
+	stop()
+	upkeep.Wait()
+	if stopped && ctx.Err() == nil && errors.Is(err, context.Canceled) {
+		return upkeepErr
+	}
+	return err
+}
+
+func (s *stream) receive(ctx context.Context, e *station.Event) error {
+	switch {
+	case e.Kind == station.Lost, e.Kind == station.Malformed:
+		s.askForReport()
+		return s.handle(reader.Notice(meters.Loss))
+	case e.Kind == station.LinkUp:
+		s.askForReport()
+	case e.Kind != station.Data, e.ASDU.Test:
+	case e.ASDU.Type == asdu.EndOfInitialization:
+		s.askForReport()
+		return s.handle(reader.Notice(meters.Restart))
+	case isValue(e.ASDU.Type) && e.ASDU.Cause != asdu.Requested:
+		return s.deliver(ctx, e)
+	}
+	return nil
+}
+
+func isValue(t asdu.Type) bool {
+	_, ok := pm130map.ClassOf(t)
+	return ok
+}
+
+func (s *stream) deliver(ctx context.Context, e *station.Event) error {
+	state, err := s.awaitState(ctx)
+	if err != nil {
+		return err
+	}
+	kind := meters.Report
+	if e.ASDU.Cause == asdu.Spontaneous {
+		kind = meters.Change
+	}
+	for i := range e.ASDU.Objects {
+		o := &e.ASDU.Objects[i]
+		r, ok := state.Setup.reading(o, e.Received)
+		if !ok {
+			continue
+		}
+		if s.m.history.doubts(o, e.Received) {
+			r.Quality |= meters.Invalid
+		}
+		if err := s.handle(meters.Event{Kind: kind, Reading: r}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// awaitState returns the setup, waiting out line faults.
+func (s *stream) awaitState(ctx context.Context) (*state, error) {
+	for {
+		state, err := s.m.reader.State(ctx)
+		if !isLineFault(err) {
+			return state, err
+		}
+		select {
+		case <-time.After(upkeepInterval):
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (s *stream) askForReport() {
+	select {
+	case s.reportDue <- struct{}{}:
+	default:
+	}
+}
+
+// upkeep keeps the setup fresh and interrogates. It runs beside the handler,
+// which therefore seldom has to call the meter. It never returns nil.
+func (s *stream) upkeep(ctx context.Context) error {
+	interval := s.m.config.ReportInterval
+	var reports <-chan time.Time
+	if interval > 0 {
+		reports = time.Tick(interval)
+	}
+	checks := time.Tick(upkeepInterval)
+	var last *state
+	for due := false; ; {
+		state, err := s.awaitState(ctx)
+		if err != nil {
+			return err
+		}
+		due = due || last != nil && last.Setup != state.Setup
+		if last = state; due && interval >= 0 {
+			// Asking again after a refusal or a bad answer would only get the same.
+			due = isSilence(s.m.client.Refresh(ctx, station.All))
+		}
+		select {
+		case <-s.reportDue:
+			due = true
+		case <-reports:
+			due = true
+		case <-checks:
+		case <-ctx.Done():
+		}
+	}
+}

@@ -1,0 +1,123 @@
+package pm130
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/setting"
+)
+
+// Relation is when a mapped point makes an event.
+type Relation uint8
+
+// The relations. The thresholds have a hysteresis of 2 %, or 0.05 Hz.
+const (
+	Delta    Relation = iota // it has moved by more than Threshold, or a state has changed
+	MoreThan                 // it has risen above Threshold, or come back
+	LessThan                 // it has fallen below Threshold, or come back
+)
+
+// MappedPoint is a row of the point map, which gives an object a second address
+// and is the only way to get events from it.
+type MappedPoint struct {
+	// Quantity is the object's name or its general address.
+	Quantity meters.Quantity
+	// Address is the mapped one. Writing ignores it: the meter numbers the points
+	// of each class from [ClassSetup.FirstMapped].
+	Address int
+	// Type is the static type. Zero is written as [ClassSetup.StaticType].
+	Type     asdu.Type
+	Events   bool // report it as class 1 data
+	Relation Relation
+	// Threshold is in the quantity's unit, and is rounded to what a scaled value
+	// can tell. With Delta, a measured value makes no events if it is zero.
+	Threshold float64
+}
+
+func (p *MappedPoint) fields(s *setup, spec pm130map.Spec) setting.Fields {
+	relations := setting.OneOf(Delta)
+	if spec.Class == pm130map.Measured {
+		relations = setting.Between(Delta, LessThan)
+	}
+	return setting.Fields{
+		setting.Bind(1, "Type", &p.Type, setting.Bits(0, 8, setting.OneOf(typesOf(spec.Class)...))),
+		setting.Bind(1, "Relation", &p.Relation, setting.Bits(8, 2, relations)),
+		setting.Bind(1, "Events", &p.Events, flagBit(10)),
+		setting.Bind(2, "Threshold", &p.Threshold, threshold(s.thresholdScale(spec), spec.Format.Signed() && p.Relation != Delta)),
+	}
+}
+
+func threshold(count ratio, signed bool) setting.Codec[float64] {
+	lowest := 0.0
+	if signed {
+		lowest = -math.MaxInt16
+	}
+	return setting.Single(fmt.Sprintf("from %v to %v in steps of %.4g", count.times(lowest), count.times(math.MaxInt16), count.times(1)),
+		func(raw int) float64 { return count.times(float64(int16(raw))) },
+		func(v float64) (int, bool) {
+			// Rounding to zero would switch the point's events off.
+			n := math.Round(v / count.times(1))
+			return int(uint16(int16(n))), n >= lowest && n <= math.MaxInt16 && (n != 0 || v == 0)
+		})
+}
+
+// ReadPointMapSetup reads the point map, up to its first blank row. An object
+// that this unit lacks is named by its general address, and has only that and
+// its mapped one.
+func (m *Meter) ReadPointMapSetup(ctx context.Context) ([]MappedPoint, error) {
+	s, registers, err := m.readRegisters(ctx, pm130map.PointMap)
+	if err != nil {
+		return nil, err
+	}
+	var points []MappedPoint
+	for i, a := range s.resolve(registers) {
+		p := MappedPoint{Quantity: meters.Quantity(reader.Address("IOA", int(a.general))), Address: int(a.mapped)}
+		if entry := s.objects().At(uint32(a.general)); entry != nil {
+			p.Quantity = entry.Quantity
+			p.fields(s, entry.Spec).Decode(registers[i*pm130map.RowSize:])
+		}
+		points = append(points, p)
+	}
+	return points, nil
+}
+
+// WritePointMapSetup replaces the point map with up to 64 points. It stores
+// measured values first, then single points, double points and totals, each in
+// the order given.
+func (m *Meter) WritePointMapSetup(ctx context.Context, points []MappedPoint) error {
+	var sorted []MappedPoint
+	return m.writeTable(ctx, pm130map.PointMap, len(points), func(s *setup, i int, row []int) (err error) {
+		if i == 0 {
+			if sorted, err = s.byClass(points); err != nil {
+				return err
+			}
+		}
+		p := sorted[i]
+		spec := s.objects().Find(p.Quantity).Spec
+		p.Type = cmp.Or(p.Type, s.classes[spec.Class].staticType)
+		if err := p.fields(s, spec).Check(); err != nil {
+			return fmt.Errorf("%s: %w", p.Quantity, err)
+		}
+		row[0] = int(spec.Address - pm130map.General)
+		return p.fields(s, spec).Encode(row)
+	})
+}
+
+func (s *setup) byClass(points []MappedPoint) ([]MappedPoint, error) {
+	var classes [pm130map.Classes][]MappedPoint
+	for _, p := range points {
+		entry := s.objects().Find(p.Quantity)
+		if entry == nil {
+			return nil, fmt.Errorf("this unit has no %q", p.Quantity)
+		}
+		classes[entry.Spec.Class] = append(classes[entry.Spec.Class], p)
+	}
+	return slices.Concat(classes[pm130map.Measured], classes[pm130map.Single], classes[pm130map.Double], classes[pm130map.Total]), nil
+}

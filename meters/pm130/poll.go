@@ -1,0 +1,120 @@
+package pm130
+
+import (
+	"context"
+	"slices"
+
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/plan"
+	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
+)
+
+// requestCost is the octets of a read and its answer, less the values, with
+// their acknowledgements or class polls. It is much the same on both links.
+const requestCost = 42
+
+// target is an object to read, and where its reading goes.
+type target struct {
+	address int
+	slot    int
+	spec    pm130map.Spec
+}
+
+// poll reads a fixed list of objects.
+type poll struct {
+	meter   *Meter
+	setup   setup
+	reads   [][]target // one read command each, in order of address
+	objects []asdu.Object
+}
+
+func (m *Meter) prepare(s setup, wanted []reader.Wanted[pm130map.Spec]) *poll {
+	p := &poll{meter: m, setup: s}
+	targets, spans := make([]target, len(wanted)), make([]plan.Span, len(wanted))
+	for i, w := range wanted {
+		address, _ := s.addressOf(w.Spec.Address)
+		targets[i] = target{address, w.Slot, w.Spec}
+		spans[i] = plan.Span{Space: int(w.Spec.Class), Start: address, Count: 1}
+	}
+	slices.SortFunc(targets, func(a, b target) int { return a.address - b.address })
+	for _, request := range plan.Plan(spans, s.rules()) {
+		from := func(address int) int {
+			i, _ := slices.BinarySearchFunc(targets, address, func(t target, address int) int { return t.address - address })
+			return i
+		}
+		p.reads = append(p.reads, targets[from(request[0].Start):from(request[0].End())])
+	}
+	return p
+}
+
+func (s *setup) rules() plan.Rules {
+	var capacity [pm130map.Classes]int
+	for class, options := range s.classes {
+		t := options.staticType
+		if !pm130map.Class(class).Takes(t) {
+			t = asdu.FloatCP56 // as long as any
+		}
+		capacity[class] = max(s.format.Capacity(t, !t.Timed()), 1)
+	}
+	// The manual leaves open whether a run of double points goes in steps of 1 or 2.
+	capacity[pm130map.Double] = 1
+	return plan.Rules{
+		RequestCost: requestCost,
+		SpanCost:    func(span plan.Span) int { return span.Count * (s.format.MaxLength / capacity[span.Space]) },
+		Allowed:     func(span plan.Span) bool { return span.Count <= capacity[span.Space] && s.lists(span) },
+	}
+}
+
+// lists reports whether every address of a span is one that the meter has.
+func (s *setup) lists(span plan.Span) bool {
+	for address := uint32(span.Start); address < uint32(span.End()); address++ {
+		if address > pm130map.LastMapped {
+			if !s.objects().Lists(address) {
+				return false
+			}
+		} else if entry := s.lookUp(address, 0); entry == nil || int(entry.Spec.Class) != span.Space {
+			return false
+		}
+	}
+	return true
+}
+
+func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
+	for i := 0; i < len(p.reads); {
+		targets := p.reads[i]
+		first, last := targets[0].address, targets[len(targets)-1].address
+		var err error
+		p.objects, err = p.meter.client.AppendRead(ctx, p.objects[:0], uint32(first), last-first+1)
+		switch {
+		case err == nil:
+			p.place(targets, readings)
+		case !lacks(err):
+			return err
+		case first < last:
+			// Some of them are not fitted. The halves stay apart in later polls.
+			half := slices.IndexFunc(targets, func(t target) bool { return t.address > (first+last)/2 })
+			p.reads = slices.Replace(p.reads, i, i+1, targets[:half], targets[half:])
+			continue
+		default:
+			for _, t := range targets {
+				readings[t.slot].Quality = meters.Unsupported
+			}
+		}
+		i++
+	}
+	return nil
+}
+
+func (p *poll) place(targets []target, readings []meters.Reading) {
+	for _, t := range targets {
+		i := t.address - targets[0].address
+		if i >= len(p.objects) || int(p.objects[i].Address) != t.address {
+			i = slices.IndexFunc(p.objects, func(o asdu.Object) bool { return int(o.Address) == t.address })
+		}
+		if i >= 0 {
+			p.setup.decode(&readings[t.slot], t.spec, &p.objects[i])
+		}
+	}
+}

@@ -1,6 +1,7 @@
 package pqmii_test
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"sync"
@@ -30,7 +31,7 @@ func (r *dnp3Rig) listen(t *testing.T) func() []string {
 			return nil
 		})
 	}()
-	t.Cleanup(func() { <-ended })
+	t.Cleanup(func() { failsWith(t, <-ended, "canceled", context.Canceled) })
 	return func() (taken []string) {
 		time.Sleep(2100 * time.Millisecond)
 		mu.Lock()

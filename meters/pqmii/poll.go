@@ -91,7 +91,7 @@ func (b *bus) Prepare(s setup, wanted []reader.Wanted[*pqmiimap.Point]) reader.P
 // run leaves out the points that the unit refuses, unless it refuses them all.
 func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
 	var refusal error
-	answered := false
+	planned, answered := p.requests, false
 	for i := 0; i < len(p.requests); i++ {
 		r := p.requests[i]
 		data, err := p.fetch(ctx, r.Span)
@@ -112,6 +112,7 @@ func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
 	if answered {
 		return nil
 	}
+	p.requests = planned // it was not these registers that the unit objected to
 	return refusal
 }
 
@@ -124,13 +125,13 @@ func (p *poll) fetch(ctx context.Context, s plan.Span) (block, error) {
 	return block{uint16(s.Start), data}, nil
 }
 
-// split replaces a refused request by shorter ones, for good. It reports false if
-// the request is a single value.
+// split replaces a refused request by shorter ones, also for later polls. It
+// reports false if the request is a single value.
 func (p *poll) split(i int) bool {
 	refused, rules := p.requests[i], readRules
 	rules.Allowed = func(s plan.Span) bool { return s.Count <= refused.Count/2 }
 	parts := planRequests(refused.fields, rules)
-	p.requests = slices.Replace(p.requests, i, i+1, parts...)
+	p.requests = slices.Concat(p.requests[:i], parts, p.requests[i+1:])
 	return len(parts) > 1
 }
 

@@ -213,6 +213,22 @@ func TestRefusedRegistersCostOnlyTheirPoints(t *testing.T) {
 	})
 }
 
+func TestPassingRefusalDoesNotSplitLaterPolls(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		memory := image{}.memory()
+		r := newRig(t, memory, pqmii.Config{})
+		must(r.Read(t.Context(), thirteen...))
+		all := memory.Registers
+		memory.Registers = nil
+		_, err := r.Read(t.Context(), thirteen...)
+		failsWith(t, err, "illegal data address", gridpoll.ErrRefused)
+
+		memory.Registers, r.requests = all, nil
+		must(r.Read(t.Context(), thirteen...))
+		same(t, len(r.reads()), 3+5) // the setup, then the poll
+	})
+}
+
 func TestEveryPointIsReadWithoutWritingOrTouchingThePasscode(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		memory := image{}.memory()

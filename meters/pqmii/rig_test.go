@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"testing"
+	"testing/synctest"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -73,6 +74,7 @@ func (im image) rig(t *testing.T) *rig {
 // writes returns the requests so far that were not reads, in hexadecimal, and
 // forgets all requests.
 func (r *rig) writes() (writes []string) {
+	synctest.Wait() // for a request that is not answered
 	for _, request := range r.requests {
 		if request[0] != 3 {
 			writes = append(writes, fmt.Sprintf("% X", request))

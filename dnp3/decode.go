@@ -35,12 +35,24 @@ func (p *points) decode(objects []byte, zone *time.Location) error {
 
 // appendPoints appends the objects under the reader's current header.
 func appendPoints(dst []Point, r *dnp3app.Reader, clock *fragmentClock) []Point {
-	blank := Point{Type: Type(dnp3app.StaticGroup(r.Group)), Variation: Variation{r.Group, r.Variation}}
+	kind, variation := Type(dnp3app.StaticGroup(r.Group)), Variation{r.Group, r.Variation}
+	start := len(dst)
+	dst = slices.Grow(dst, r.Count)[:start+r.Count]
+	added := dst[start:]
+	clear(added)
+	if values := r.Values(); values != nil {
+		for i := range added {
+			flags, value := r.Layout.Value(values[i*r.Layout.Size:])
+			p := &added[i]
+			p.Type, p.Variation, p.Index, p.Value, p.Flags = kind, variation, r.First+uint16(i), value, Flags(flags)
+		}
+		return dst
+	}
 	timed := r.Layout != nil && r.Layout.HasTime()
-	dst = slices.Grow(dst, r.Count)
-	for o := new(dnp3app.Object); r.NextObject(o); {
-		dst = append(dst, blank)
-		p := &dst[len(dst)-1]
+	var o dnp3app.Object
+	for i := 0; r.NextObject(&o); i++ {
+		p := &added[i]
+		p.Type, p.Variation = kind, variation
 		p.Index, p.Value, p.Flags, p.Status = o.Index, o.Value, Flags(o.Flags), Status(o.Status)
 		if len(o.Raw) > 0 {
 			p.Octets = string(o.Raw)

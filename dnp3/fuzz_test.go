@@ -74,7 +74,7 @@ func FuzzPeer(f *testing.F) {
 func (p *peer) misbehave(input []byte) {
 	messages := bytes.Split(input, []byte("\n"))
 	var number byte
-	for i := 0; i < 200; i++ {
+	for i := range 200 {
 		if i%2 == 0 {
 			frame, ok := p.frame()
 			if !ok {

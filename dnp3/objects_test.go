@@ -2,6 +2,7 @@ package dnp3_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -19,7 +20,7 @@ func pollOnce(t *testing.T, config dnp3.ClientConfig, objects string) (points []
 		var got collector
 		err = c.Poll(t.Context(), got.handle, dnp3.AllClasses)
 		batch := got.take()
-		points = append(batch.Events, batch.Static...)
+		points = slices.Concat(batch.Events, batch.Static)
 	})
 	return points, err
 }

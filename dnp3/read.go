@@ -51,6 +51,7 @@ func (c *Client) AppendRead(ctx context.Context, dst []Point, request *Request) 
 
 func (c *Client) readPart(ctx context.Context, a *answer, objects []byte) error {
 	t := c.newTurn(ctx, line.Normal)
+	t.repeatable = c.config.Retries > 0
 	defer t.end()
 	if err := t.begin(); err != nil {
 		return err

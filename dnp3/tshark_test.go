@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/tshark"
 )
@@ -79,7 +80,7 @@ func sendEverything(t *testing.T, r *rig) (want []string) {
 	expect(r.SetTime(ctx, epoch, dnp3.TimeMeasured), "al.func=23", "al.func=2 al.obj=0x3201")
 	expect(r.SetTime(ctx, epoch, dnp3.TimeLAN), "al.func=24", "al.func=2 al.obj=0x3203")
 	_, err = r.Attributes(ctx, 0)
-	as[*dnp3.IINError](t, err)
+	wantError(t, err, gridpoll.ErrRefused)
 	expect(nil, "al.func=1 al.obj=0x00fe al.range.start=0 al.range.stop=0")
 
 	confirmed, err := r.line.Client(address, dnp3.ClientConfig{LinkConfirm: true, MaxRequest: 2048})

@@ -17,10 +17,11 @@ const partialFrameWait = 100 * time.Millisecond
 // turn is one call's use of the line.
 type turn struct {
 	*Client
-	ctx      context.Context
-	priority line.Priority
-	handler  Handler   // of a poll
-	own      *handover // the latest that the handler got
+	ctx        context.Context
+	priority   line.Priority
+	repeatable bool      // a read that has retries
+	handler    Handler   // of a poll
+	own        *handover // the latest that the handler got
 
 	held      bool
 	committed bool            // something that alters the outstation may have reached it
@@ -67,6 +68,11 @@ func (t *turn) tryBegin() error {
 // clearLine takes in whatever has arrived or is on its way.
 func (t *turn) clearLine() error {
 	l := t.line
+	if t.repeatable && t.config.Gap == 0 && l.conn.Buffered() == 0 && l.wire.Endpoint().Baud == 0 {
+		// That spares a system call. Sequence numbers keep stale input apart, and
+		// a connection that turns out to be closed costs only a retry.
+		return nil
+	}
 	if err := t.readWhile(l.busyUntil, func() bool { return !l.busyUntil.IsZero() }); err != nil {
 		return err
 	}

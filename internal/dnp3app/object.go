@@ -27,37 +27,45 @@ type Object struct {
 
 var le = binary.LittleEndian
 
-// decode fills all of o but its index from the l.Size octets of b.
-func (l *Layout) decode(o *Object, b []byte) {
-	o.Flags, o.Status, o.Value, o.Time = Online, 0, 0, 0
-	o.Raw = b[l.rawAt:l.rawEnd]
+// Value returns the flags and the value of the object at the start of b.
+func (l *Layout) Value(b []byte) (quality uint8, value float64) {
 	switch octet := b[l.stateAt]; l.state {
 	case flags:
-		o.Flags = octet
+		quality = octet
 	case flagsBit:
-		o.Flags, o.Value = octet&0x7F, float64(octet>>7)
+		return octet & 0x7F, float64(octet >> 7)
 	case flagsDouble:
-		o.Flags, o.Value = octet&0x3F, float64(octet>>6)
-	case status:
-		o.Status = octet & 0x7F
+		return octet & 0x3F, float64(octet >> 6)
 	case statusBit:
-		o.Status, o.Value = octet&0x7F, float64(octet>>7)
+		return Online, float64(octet >> 7)
+	default:
+		quality = Online
 	}
 	switch v := b[l.valueAt:]; l.value {
 	case u8:
-		o.Value = float64(v[0])
+		value = float64(v[0])
 	case u16:
-		o.Value = float64(le.Uint16(v))
+		value = float64(le.Uint16(v))
 	case u32:
-		o.Value = float64(le.Uint32(v))
+		value = float64(le.Uint32(v))
 	case i16:
-		o.Value = float64(int16(le.Uint16(v)))
+		value = float64(int16(le.Uint16(v)))
 	case i32:
-		o.Value = float64(int32(le.Uint32(v)))
+		value = float64(int32(le.Uint32(v)))
 	case f32:
-		o.Value = float64(math.Float32frombits(le.Uint32(v)))
+		value = float64(math.Float32frombits(le.Uint32(v)))
 	case f64:
-		o.Value = math.Float64frombits(le.Uint64(v))
+		value = math.Float64frombits(le.Uint64(v))
+	}
+	return quality, value
+}
+
+// decode fills all of o but its index from the l.Size octets of b.
+func (l *Layout) decode(o *Object, b []byte) {
+	*o = Object{Raw: b[l.rawAt:l.rawEnd]}
+	o.Flags, o.Value = l.Value(b)
+	if l.state >= status {
+		o.Status = b[l.stateAt] & 0x7F
 	}
 	switch l.time {
 	case clock:

@@ -132,6 +132,16 @@ func (r *Reader) ownSize(b []byte) int {
 	}
 }
 
+// Values returns the header's objects, back to back, if they have consecutive
+// indexes and [Layout.Value] gives all that they hold. Otherwise it returns nil.
+// Most of a poll is like that, and it spares the work of NextObject.
+func (r *Reader) Values() []byte {
+	if l := r.Layout; l == nil || r.indexSize > 0 || l.Size == 0 || l.HasTime() || l.rawEnd > 0 || l.state >= status {
+		return nil
+	}
+	return r.data[r.at:r.end]
+}
+
 // NextObject reads the header's next object into o, and reports whether there
 // was one. An object that gives its own size is returned whole in o.Raw.
 func (r *Reader) NextObject(o *Object) bool {

@@ -36,7 +36,7 @@ const (
 
 // Functions, each with its PRM bit.
 const (
-	ResetLink       = Primary | 0
+	ResetLink       = Primary
 	TestLink        = Primary | 2
 	ConfirmedData   = Primary | 3
 	UnconfirmedData = Primary | 4

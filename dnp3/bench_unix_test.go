@@ -3,49 +3,62 @@
 package dnp3_test
 
 import (
+	"fmt"
+	"io"
 	"net"
 	"strconv"
-	"sync"
-	"sync/atomic"
-	"syscall"
 	"testing"
-	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/cpubench"
+	"github.com/gridpoll/gridpoll/internal/dnp3link"
 )
 
 // BenchmarkClass0 polls 100 live outstations, on consecutive ports from the
-// peer's, and reports this process's CPU time for each poll.
+// peer's. The bare loop only writes a request and reads the answer's octets, so
+// it is the least that a Go program can spend.
 func BenchmarkClass0(b *testing.B) {
 	host, port, err := net.SplitHostPort(peerAddress(b))
 	must(b, err)
 	first, err := strconv.Atoi(port)
 	must(b, err)
-	polls := make([]func(), 100)
-	for i := range polls {
-		_, c := open(b, "tcp://"+net.JoinHostPort(host, strconv.Itoa(first+i)), dnp3.Config{}, dnp3.ClientConfig{})
-		polls[i] = classPoller(b, c)
-		polls[i]()
-	}
-
-	var started atomic.Int64
-	var pollers sync.WaitGroup
-	b.ReportAllocs()
-	b.ResetTimer()
-	before := cpuTime(b)
-	for _, poll := range polls {
-		pollers.Go(func() {
-			for started.Add(1) <= int64(b.N) {
-				poll()
+	run := func(name string, poller func(b *testing.B, peer string) func()) {
+		b.Run(name, func(b *testing.B) {
+			polls := make([]func(), cpubench.Connections)
+			for i := range polls {
+				polls[i] = poller(b, net.JoinHostPort(host, strconv.Itoa(first+i)))
 			}
+			cpubench.Run(b, polls)
 		})
 	}
-	pollers.Wait()
-	b.ReportMetric(float64((cpuTime(b)-before).Microseconds())/float64(b.N), "cpu-µs/poll")
+	run("gridpoll", func(b *testing.B, peer string) func() {
+		_, c := open(b, "tcp://"+peer, dnp3.Config{}, dnp3.ClientConfig{})
+		return classPoller(b, c)
+	})
+	run("bare", barePoller)
 }
 
-func cpuTime(b *testing.B) time.Duration {
-	var usage syscall.Rusage
-	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+func barePoller(b *testing.B, endpoint string) func() {
+	conn, err := net.Dial("tcp", endpoint)
+	must(b, err)
+	b.Cleanup(func() { _ = conn.Close() })
+	request := func(fragment string) []byte {
+		return dnp3link.Frame{
+			Control: dnp3link.FromMaster | dnp3link.UnconfirmedData, Dest: address, Source: 1, Data: octets("c0" + fragment),
+		}.Append(nil)
+	}
+	// Each connection starts with a null unsolicited response.
+	null := (&peer{ReadWriteCloser: conn}).next()
+	_, err = conn.Write(request(fmt.Sprintf("d%x 00", null.Control.Sequence())))
+	must(b, err)
+
+	current, next := request("c0 01 3c0106"), request("c1 01 3c0106")
+	answer := make([]byte, 397) // 331 octets in two frames
+	return func() {
+		current, next = next, current
+		_, _ = conn.Write(current) // a failure shows in the read
+		if _, err := io.ReadFull(conn, answer); err != nil || answer[0] != 5 {
+			b.Errorf("answer % x: %v", answer, err)
+		}
+	}
 }

@@ -118,6 +118,28 @@ func TestUnsolicitedBetweenRequestAndAnswer(t *testing.T) {
 	}
 }
 
+// The listener cannot take the events while its own poll queues behind the read.
+func TestReadMakesWayForAListenerThatWaitsForTheLine(t *testing.T) {
+	const control = whole | con | dnp3app.UNS
+	scripted(t, dnp3.ClientConfig{}, func(p *peer) {
+		p.respond(p.next(), whole, "")
+		p.next()
+		time.Sleep(200 * time.Millisecond) // the next poll falls due
+		p.send(dnp3app.Fragment{Control: control, Function: dnp3app.Unsolicited, Objects: octets("2002 17 01 00 01 0700")})
+		equal(t, "confirmation", dnp3app.Fragment{Control: control &^ con}, p.next())
+		for request := range p.requests {
+			p.mirror(request)
+		}
+	}, func(t *testing.T, line *dnp3.Line, c *dnp3.Client) {
+		var got collector
+		listen(t, c, got.handle)
+		pass(900 * time.Millisecond)
+		reads([]dnp3.Header{analogs(3, 3)}, "g30v4 0=3")(t, c)
+		got.want(t, 7)
+		equal(t, "time-outs", 0, line.Stats().Timeouts)
+	})
+}
+
 func TestEndlessPeersAreCutOff(t *testing.T) {
 	for name, test := range map[string]struct {
 		send func(p *peer, request dnp3app.Fragment, n int)

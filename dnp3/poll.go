@@ -35,7 +35,7 @@ var allEvents, _, _ = encodeHeaders([]Header{EventClasses})
 // up to this often, only to confirm them.
 const maxRepolls = 3
 
-// errInterrupted means that an answer was cut short while a handler ran.
+// errInterrupted means that a read gave way to a handler, and must start again.
 var errInterrupted = errors.New("interrupted by a handler")
 
 // poll is one call of Poll.

@@ -35,8 +35,12 @@ func (c *Client) AppendRead(ctx context.Context, dst []Point, request *Request) 
 	for objects := range request.headers.parts(c.config.MaxRequest) {
 		start := len(a.static)
 		err := c.retry(ctx, func() error {
-			a.static = a.static[:start]
-			return c.readPart(ctx, &a, objects)
+			for polite := true; ; polite = false {
+				a.static = a.static[:start]
+				if err := c.readPart(ctx, &a, objects, polite); !errors.Is(err, errInterrupted) {
+					return err
+				}
+			}
 		})
 		if err == nil {
 			continue
@@ -49,9 +53,9 @@ func (c *Client) AppendRead(ctx context.Context, dst []Point, request *Request) 
 	return a.static, c.wrap("read", a.refusal())
 }
 
-func (c *Client) readPart(ctx context.Context, a *answer, objects []byte) error {
+func (c *Client) readPart(ctx context.Context, a *answer, objects []byte, polite bool) error {
 	t := c.newTurn(ctx, line.Normal)
-	t.repeatable = c.config.Retries > 0
+	t.repeatable, t.polite = c.config.Retries > 0, polite
 	defer t.end()
 	if err := t.begin(); err != nil {
 		return err

@@ -20,6 +20,7 @@ type turn struct {
 	ctx        context.Context
 	priority   line.Priority
 	repeatable bool      // a read that has retries
+	polite     bool      // a read that starts again rather than keep a listener from its events
 	handler    Handler   // of a poll
 	own        *handover // the latest that the handler got
 

@@ -129,9 +129,13 @@ func (t *turn) attendUnsolicited(deadline time.Time) (time.Time, error) {
 		return deadline, cmp.Or(err, errInterrupted)
 	}
 	s.settle(t.ctx, t.own)
-	if h := s.handover.Load(); h != nil && h.isUnsolicited() && time.Until(deadline) > verdictCheck &&
-		(s.listener.Load() != nil || s.isHandling()) {
+	h := s.handover.Load()
+	switch {
+	case h == nil, !h.isUnsolicited(), s.listener.Load() == nil && !s.isHandling(), time.Until(deadline) <= verdictCheck:
+		return deadline, nil
+	case t.polite && h.state.Load() == offered && time.Since(h.received) > handlerGrace:
+		return deadline, errInterrupted // the listener must be waiting for the line
+	default:
 		return time.Now().Add(verdictCheck), nil
 	}
-	return deadline, nil
 }

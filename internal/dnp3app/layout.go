@@ -76,6 +76,3 @@ func (l *Layout) HasTime() bool { return l.time != none }
 
 // Relative reports whether objects' times count from an object of group 51.
 func (l *Layout) Relative() bool { return l.time == offset }
-
-// Narrow reports whether the value is a 16-bit integer.
-func (l *Layout) Narrow() bool { return l.value == u16 || l.value == i16 }

@@ -40,9 +40,6 @@ func newMeter(model *satec.Model, client *dnp3.Client, config satec.Config) (*Me
 	return &Meter{core}, nil
 }
 
-// AllPoints lists every point under every wiring, for checking names without a meter.
-func AllPoints() []meters.Point { return model.Map().AllPoints() }
-
 // Points implements [meters.Meter].
 func (m *Meter) Points(ctx context.Context) ([]meters.Point, error) { return m.core.Points(ctx) }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/em920"
 	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
 	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
@@ -51,17 +52,17 @@ type model struct {
 	name      string
 	simulator *satecsim.Model
 	open      func(*dnp3.Client) (meter, error)
-	allPoints func() []meters.Point
+	points    func() *satecmap.Map
 	// literal is the least that a unit needs: 4LN3 at a PT ratio of 1.
 	literal st.Raw
 }
 
 var models = []model{
-	{"pm296", satecsim.PM296, func(c *dnp3.Client) (meter, error) { return pm296.New(c, pm296.Config{}) }, pm296.AllPoints,
+	{"pm296", satecsim.PM296, func(c *dnp3.Client) (meter, error) { return pm296.New(c, pm296.Config{}) }, satecmap.PM296,
 		st.Raw{"AI:1024": 226, "AO:0": 1, "AO:1": 10}},
-	{"em920", satecsim.EM920, func(c *dnp3.Client) (meter, error) { return em920.New(c, em920.Config{}) }, em920.AllPoints,
+	{"em920", satecsim.EM920, func(c *dnp3.Client) (meter, error) { return em920.New(c, em920.Config{}) }, satecmap.EM920,
 		st.Raw{"AI:257": 92000, "AO:0": 1, "AO:1": 10}},
-	{"sa300", satecsim.SA300, func(c *dnp3.Client) (meter, error) { return sa300.New(c, sa300.Config{}) }, sa300.AllPoints,
+	{"sa300", satecsim.SA300, func(c *dnp3.Client) (meter, error) { return sa300.New(c, sa300.Config{}) }, satecmap.SA300,
 		st.Raw{"AI:257": 320, "AO:0": 1, "AO:1": 10}},
 }
 

@@ -44,7 +44,7 @@ func TestEveryPointFollowsTheSimulator(t *testing.T) {
 		for _, setup := range installations {
 			m, rig := mo.simulate(t, setup)
 			var addresses []meters.Quantity
-			points, all := st.Must(m.Points(t.Context()))(t), mo.allPoints()
+			points, all := st.Must(m.Points(t.Context()))(t), mo.points().AllPoints()
 			for _, p := range points {
 				if addresses = append(addresses, meters.Quantity(p.Address)); !slices.Contains(all, p) {
 					t.Errorf("AllPoints lacks %v", p)

@@ -55,12 +55,12 @@ func TestEventSetup(t *testing.T) {
 
 		for text, bad := range map[string]satec.EventSetpoint{
 			`no point "current.l9"`: {Point: "current.l9", Class: 1},
-			"is a FBC point":       {Point: "FBC:0", Class: 1},
-			"class 0":              {Point: "frequency"},
-			"trigger 3":            {Point: "frequency", Class: 1, Trigger: 3},
-			"threshold 0.001":      {Point: "frequency", Class: 1, Threshold: 0.001},
-			"threshold -1000":      {Point: "power.active.l1", Class: 1, Threshold: -1000},
-			"BI point":             {Point: "input.1", Class: 1, Trigger: satec.OnOver},
+			"is a FBC point":        {Point: "FBC:0", Class: 1},
+			"class 0":               {Point: "frequency"},
+			"trigger 3":             {Point: "frequency", Class: 1, Trigger: 3},
+			"threshold 0.001":       {Point: "frequency", Class: 1, Threshold: 0.001},
+			"threshold -1000":       {Point: "power.active.l1", Class: 1, Threshold: -1000},
+			"BI point":              {Point: "input.1", Class: 1, Trigger: satec.OnOver},
 		} {
 			rig.Rejected(t, m.WriteEventSetup(t.Context(), []satec.EventSetpoint{bad}), text)
 		}

@@ -1,0 +1,56 @@
+// Package anymeter opens the meter that an example's flags name, or a simulated one.
+package anymeter
+
+import (
+	"errors"
+	"flag"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/metertest"
+)
+
+// Flags adds the flags that name a meter, and returns the device that they fill in.
+// Its password comes from GRIDPOLL_PASSWORD, which other users cannot see as they
+// can a command line.
+func Flags(flags *flag.FlagSet) *catalog.Device {
+	device := &catalog.Device{Address: 1, Password: meters.Password(os.Getenv("GRIDPOLL_PASSWORD"))}
+	flags.StringVar(&device.Model, "model", "em920", "the meter's model")
+	flags.StringVar(&device.Protocol, "protocol", "", "its protocol (default: the model's usual one)")
+	flags.StringVar(&device.Endpoint, "endpoint", "", "such as tcp://host:20000 or serial:///dev/ttyUSB0?baud=9600 (default: a simulated meter)")
+	flags.Func("address", "the meter's `address` (default 1)", func(text string) error {
+		address, err := strconv.ParseUint(text, 10, 16)
+		if device.Address = uint16(address); err != nil {
+			return errors.New("use 0 to 65535")
+		}
+		return nil
+	})
+	flags.Func("zone", "the time `zone` of the meter's clock, such as Europe/Oslo (default UTC)", func(name string) (err error) {
+		device.Zone, err = time.LoadLocation(name)
+		return err
+	})
+	return device
+}
+
+// Use opens the meter and calls use. Without an endpoint the meter is simulated,
+// and use gets the simulator too.
+func Use(device catalog.Device, use func(meters.Meter, *metertest.Meter) error) (err error) {
+	var simulated *metertest.Meter
+	if device.Endpoint == "" {
+		simulated, err = metertest.Start(metertest.Config{Model: device.Model, Protocol: device.Protocol, Address: device.Address})
+		if err != nil {
+			return err
+		}
+		defer simulated.Close()
+		device = simulated.Device()
+	}
+	meter, err := catalog.Open(device)
+	if err != nil {
+		return err
+	}
+	defer meter.Close()
+	return use(meter, simulated)
+}

@@ -6,6 +6,7 @@ package reader
 import (
 	"cmp"
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -99,6 +100,11 @@ func (r *Reader[Setup, Spec]) Read(ctx context.Context, names ...meters.Quantity
 	})
 	if err != nil {
 		return nil, err
+	}
+	if len(names) == 0 { // some units show what they lack only in their values
+		readings = slices.DeleteFunc(readings, func(r meters.Reading) bool {
+			return r.Quality&(meters.Unsupported|meters.NotApplicable) != 0
+		})
 	}
 	return readings, nil
 }

@@ -25,6 +25,8 @@ func (c *Client) Do(ctx context.Context, request *asdu.ASDU, mode Mode, dst []as
 	switch {
 	case err == nil, !mode.has(Control), errors.Is(err, ErrRefusal):
 		return result, err
+	case result.Sent.IsZero() && errors.Is(err, gridpoll.ErrRefused):
+		return result, err // by the station's link
 	case result.Sent.IsZero():
 		return result, fail.NotSent(err)
 	}

@@ -1,0 +1,133 @@
+package iec101
+
+import (
+	"context"
+	"sync/atomic"
+
+	"github.com/gridpoll/gridpoll/internal/ft12"
+	"github.com/gridpoll/gridpoll/internal/iecapp"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+// bus is an unbalanced wire. It has no goroutine: callers and listeners take
+// turns on it, one exchange at a time.
+type bus struct {
+	*Line
+	secondaries atomic.Pointer[[]*secondary] // replaced as a whole
+	// background admits one listener at a time to the queue for a turn, so that
+	// a call never waits for more than one idle poll.
+	background chan struct{}
+
+	// These belong to whoever has the turn.
+	conn     *line.Conn
+	framer   framer
+	exchange exchange
+	stray    func([]byte) // takeStray, bound once
+}
+
+func newBus(l *Line) *bus {
+	b := &bus{Line: l, background: make(chan struct{}, 1), framer: framer{size: l.size}}
+	b.secondaries.Store(new([]*secondary))
+	b.stray = func([]byte) { b.takeStray(b.framer.frame) }
+	return b
+}
+
+// link returns the way to a link address.
+func (b *bus) link(address uint16, t timing) (*iecapp.Mux, iecapp.Link) {
+	s := b.find(address)
+	if s == nil {
+		s = &secondary{address: address, mux: iecapp.NewMux(b.profile), device: b.wire.NewDevice()}
+		all := append([]*secondary{s}, *b.secondaries.Load()...)
+		b.secondaries.Store(&all)
+	}
+	if b.isBroadcast(address) {
+		return s.mux, &broadcaster{bus: b, timing: t}
+	}
+	return s.mux, &poller{bus: b, secondary: s, timing: t}
+}
+
+func (b *bus) find(address uint16) *secondary {
+	for _, s := range *b.secondaries.Load() {
+		if s.address == address {
+			return s
+		}
+	}
+	return nil
+}
+
+// begin takes a turn on an open connection.
+func (b *bus) begin(ctx context.Context, urgent bool) error {
+	conn, err := b.wire.Begin(ctx, line.Priority(urgent))
+	if err == nil {
+		b.conn = conn
+	}
+	return err
+}
+
+// end gives up the turn. A cancelled exchange first runs to its end, with no
+// caller: its reply is on the way, and the frame count depends on it.
+func (b *bus) end() {
+	if !b.exchange.waiting {
+		b.wire.Release()
+		return
+	}
+	go func() {
+		defer b.wire.Release()
+		b.exchange.orphan()
+		_, _ = b.run(b.wire.Life()) // a failure shows in the link's state
+	}()
+}
+
+// settle waits for the silence that must precede a frame.
+func (b *bus) settle(ctx context.Context, t *timing) error {
+	const idleCharacters = 3 // FT1.2 asks for 33 bits
+	err := b.conn.Settle(ctx, t.gap+b.wire.Endpoint().WireTime(idleCharacters), t.timeout, &b.framer, b.stray)
+	b.framer.noise = 0
+	return err
+}
+
+// takeStray deals with a frame that nobody is waiting for.
+func (b *bus) takeStray(f ft12.Frame) {
+	if f.Control.Has(ft12.PRM) {
+		return // our own echo
+	}
+	b.wire.Count.LateReplies.Add(1)
+	if s := b.find(f.Address); s != nil && f.Control.Function() == ft12.UserData && !f.Single {
+		s.salvage(f)
+	}
+}
+
+// checkConn takes every link down if the connection has broken.
+func (b *bus) checkConn() {
+	if err := b.conn.Err(); err != nil {
+		for _, s := range *b.secondaries.Load() {
+			s.lose(err)
+		}
+	}
+}
+
+// broadcaster is the way to all stations at once. None of them replies.
+type broadcaster struct {
+	iecapp.Pushed
+	*bus
+	timing
+}
+
+func (k *broadcaster) Send(ctx context.Context, call *iecapp.Call) error {
+	return persist(ctx, k.timeout, func() (bool, error) {
+		if err := k.begin(ctx, true); err != nil {
+			return false, err
+		}
+		defer k.end()
+		defer k.checkConn()
+		if err := k.settle(ctx, &k.timing); err != nil {
+			return false, err
+		}
+		frame := ft12.Frame{Control: ft12.SendNoReply, Address: k.size.Broadcast(), Data: call.Arm()}
+		return sendFirst(ctx, k.conn, k.size.Append(nil, frame), call)
+	})
+}
+
+func (*broadcaster) Flush(context.Context, *iecapp.Call) error { return nil }
+
+func (*broadcaster) Keep(context.Context) {}

@@ -1,0 +1,153 @@
+package iec101
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/ft12"
+	"github.com/gridpoll/gridpoll/internal/iecapp"
+)
+
+const maxFixedSize = 6
+
+// exchange is one frame on a bus, with its repetitions, and its reply.
+type exchange struct {
+	*poller
+	function ft12.Control
+	call     *iecapp.Call // whose request to send
+	frame    []byte
+	attempts int
+	limit    int  // of attempts
+	waiting  bool // for the reply to the latest attempt
+	deadline time.Time
+}
+
+// orphan ends the repetitions of a request whose caller has been told that its
+// outcome is unknown. A poll is still repeated, or its data would be lost.
+func (x *exchange) orphan() {
+	if x.call != nil {
+		x.call, x.limit = nil, x.attempts
+	}
+}
+
+// transact runs one exchange in the caller's turn.
+func (p *poller) transact(ctx context.Context, function ft12.Control, call *iecapp.Call) (outcome, error) {
+	x := &p.exchange
+	*x = exchange{poller: p, function: function, frame: x.frame[:0], limit: 1 + p.retries}
+	if function == ft12.SendConfirm {
+		x.call = call
+	}
+	if p.device.Silent() {
+		x.limit = 1
+	}
+	return p.bus.run(ctx)
+}
+
+// run takes the exchange on from wherever it stands.
+func (b *bus) run(ctx context.Context) (o outcome, err error) {
+	x := &b.exchange
+	for err == nil || (errors.Is(err, gridpoll.ErrTimeout) && x.attempts < x.limit) {
+		if !x.waiting {
+			if err = x.send(ctx); err != nil {
+				break
+			}
+		}
+		var reply ft12.Frame
+		if reply, err = x.await(ctx); err == nil {
+			return x.complete(reply)
+		}
+	}
+	switch {
+	case b.conn.Err() != nil:
+		x.waiting = false
+		b.checkConn()
+	case ctx.Err() != nil:
+		x.waiting = x.attempts > 0
+	default:
+		x.owed = x.owed || isPoll(x.function)
+		x.device.Missed(x.timeout)
+		x.lose(err)
+	}
+	return outcome{sent: x.function == ft12.SendConfirm && x.attempts > 0}, err
+}
+
+func (x *exchange) send(ctx context.Context) error {
+	if err := x.settle(ctx, &x.timing); err != nil {
+		return err
+	}
+	f := ft12.Frame{Control: x.function, Address: x.address}
+	replySize := maxFixedSize
+	if x.function != ft12.RequestStatus && x.function != ft12.ResetLink {
+		f.Control |= ft12.FCV | x.fcb
+		if x.function != ft12.SendConfirm {
+			replySize = ft12.MaxSize
+		}
+	}
+	var err error
+	left := true
+	switch {
+	case x.attempts > 0:
+		err = x.conn.Write(ctx, x.frame)
+	case x.call != nil:
+		f.Data = x.call.Arm()
+		fallthrough
+	default:
+		x.frame = x.size.Append(x.frame, f)
+		left, err = sendFirst(ctx, x.conn, x.frame, x.call)
+	}
+	if left {
+		x.attempts++
+	}
+	x.waiting, x.deadline = err == nil, x.conn.Deadline(x.timeout, replySize)
+	return err
+}
+
+// await returns the first frame that can be the reply.
+func (x *exchange) await(ctx context.Context) (ft12.Frame, error) {
+	for {
+		f, err := x.framer.read(ctx, x.conn, x.deadline)
+		switch {
+		case errors.Is(err, gridpoll.ErrTimeout):
+			x.wire.Count.Timeouts.Add(1)
+			x.waiting, x.repeated = false, true
+			return f, err
+		case err != nil:
+			return f, err
+		case f.Single && x.conn.Buffered() > 0 && x.prefersWhatFollows(ctx, &f), x.fits(f):
+			x.waiting = false
+			return f, nil
+		}
+		x.takeStray(f)
+	}
+}
+
+// prefersWhatFollows replaces an E5 with a reply that comes on its heels: the E5
+// was then noise.
+func (x *exchange) prefersWhatFollows(ctx context.Context, single *ft12.Frame) bool {
+	f, err := x.framer.read(ctx, x.conn, time.Now().Add(restOfFrameWithin))
+	if err != nil || !x.fits(f) {
+		return false
+	}
+	*single = f
+	return true
+}
+
+func (x *exchange) fits(f ft12.Frame) bool {
+	return (f.Single || f.Address == x.address) && answers(x.function, f)
+}
+
+func (x *exchange) complete(reply ft12.Frame) (outcome, error) {
+	sending := x.function == ft12.SendConfirm
+	if err := linkRefusal(x.function, reply); err != nil {
+		x.device.Answered()
+		x.lose(err)
+		return outcome{sent: sending}, err
+	}
+	o := x.accept(x.function, reply)
+	if o.sent = sending && !o.busy; sending && o.busy && x.call != nil {
+		x.call.Disarm()
+	}
+	return o, nil
+}

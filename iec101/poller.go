@@ -1,0 +1,163 @@
+package iec101
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/ft12"
+	"github.com/gridpoll/gridpoll/internal/iecapp"
+)
+
+const (
+	// Between polls for an answer, the pause is a quarter of the wait so far,
+	// within these bounds.
+	minPause = 2 * time.Millisecond
+	maxPause = 50 * time.Millisecond
+	// A read fetches at most this many class 1 ASDUs after its answer.
+	maxCatchUp = 32
+	// One call gives up on bringing the link up after this many exchanges.
+	maxStartUp = 4096
+)
+
+// poller is one client's way to a station on a bus.
+type poller struct {
+	*bus
+	*secondary
+	timing
+}
+
+// step takes a turn for the next exchange that the link needs. A listener has no call.
+func (p *poller) step(ctx context.Context, call *iecapp.Call, sending bool) (outcome, error) {
+	for {
+		// The next counted frame acknowledges the last data, so that must be handled first.
+		if err := p.mux.AwaitClear(ctx, p.timeout+time.Second); err != nil {
+			return outcome{}, err
+		}
+		if o, ran, err := p.turn(ctx, call, sending); ran {
+			return o, err
+		}
+	}
+}
+
+func (p *poller) turn(ctx context.Context, call *iecapp.Call, sending bool) (o outcome, ran bool, err error) {
+	if call == nil {
+		select {
+		case p.background <- struct{}{}:
+			defer func() { <-p.background }()
+		case <-ctx.Done():
+			return o, true, ctx.Err()
+		}
+	}
+	if err := p.begin(ctx, call != nil && call.Urgent()); err != nil {
+		return o, true, err
+	}
+	defer p.end()
+	if !p.mux.Clear() {
+		return o, false, nil
+	}
+	o, err = p.transact(ctx, p.next(sending, call != nil), call)
+	if err == nil && p.repeated {
+		// E5 has no address, so a second copy must not reach another station's turn.
+		_, _ = p.transact(ctx, ft12.RequestStatus, nil) // a failure shows in the link's state
+	}
+	return o, true, err
+}
+
+// admit holds back the reads of a station that has been silent.
+func (p *poller) admit(ctx context.Context, call *iecapp.Call) error {
+	if call.Urgent() {
+		return nil
+	}
+	return p.device.Admit(ctx)
+}
+
+func (p *poller) Send(ctx context.Context, call *iecapp.Call) error {
+	if err := p.admit(ctx, call); err != nil {
+		return err
+	}
+	return persist(ctx, p.timeout, func() (bool, error) {
+		var busySince time.Time
+		for range maxStartUp {
+			o, err := p.step(ctx, call, true)
+			switch {
+			case err != nil || o.sent:
+				return o.sent, err
+			case !o.busy:
+				continue
+			case busySince.IsZero():
+				busySince = time.Now()
+			}
+			if time.Since(busySince) > p.timeout || (o.asked == ft12.SendConfirm && call.Urgent()) {
+				return false, ErrBusy
+			}
+			if err := p.wire.Sleep(ctx, pauseAfter(time.Since(busySince))); err != nil {
+				return false, err
+			}
+		}
+		return false, errEndless
+	})
+}
+
+var errEndless = fail.BadReply("the station does not stop sending answers that were not asked for")
+
+func (p *poller) Await(ctx context.Context, call *iecapp.Call, until time.Time) (bool, error) {
+	if err := p.admit(ctx, call); err != nil {
+		return false, err
+	}
+	o, err := p.step(ctx, call, false)
+	if err != nil || o.more || !o.ready || (o.data && !isRoutine(o.cause)) {
+		return o.more || !o.ready, err
+	}
+	return false, call.Sleep(ctx, iecapp.Earliest(time.Now().Add(pauseAfter(call.Quiet())), until))
+}
+
+func pauseAfter(wait time.Duration) time.Duration { return min(max(wait/4, minPause), maxPause) }
+
+func (p *poller) Flush(ctx context.Context, call *iecapp.Call) error {
+	if err := p.admit(ctx, call); err != nil {
+		return err
+	}
+	p.flush.Store(true)
+	return persist(ctx, p.timeout, func() (bool, error) {
+		for range maxStartUp {
+			if o, err := p.step(ctx, call, false); err != nil || o.ready {
+				return false, err
+			}
+		}
+		return false, errEndless
+	})
+}
+
+func (p *poller) CatchUp(ctx context.Context, call *iecapp.Call) error {
+	for n := 0; n < maxCatchUp && p.urgent.Load(); n++ {
+		o, err := p.step(ctx, call, false)
+		if err != nil || !o.more {
+			return ctx.Err() // the answer stands, and a lost link has changed the generation
+		}
+	}
+	return nil
+}
+
+func (p *poller) Keep(ctx context.Context) {
+	for {
+		o, err := p.step(ctx, nil, false)
+		var pause time.Duration
+		switch {
+		case errors.Is(err, gridpoll.ErrClosed):
+			return
+		case err != nil:
+			pause = max(p.device.Rest(), p.interval)
+		case o.more, !o.ready:
+		case !o.data:
+			pause = p.interval
+		case isRoutine(o.cause):
+			pause = p.interval / 10 // some stations never run out of it
+		}
+		if p.wire.Sleep(ctx, pause) != nil || ctx.Err() != nil {
+			return
+		}
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/em920"
 	"github.com/gridpoll/gridpoll/meters/metertest"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 func ExampleMeter_WriteEventSetup() {
@@ -35,7 +36,7 @@ func watchFrequency(ctx context.Context, m *em920.Meter) error {
 	if err := m.WriteDNPSetup(ctx, options); err != nil {
 		return err
 	}
-	return m.WriteEventSetup(ctx, []em920.EventSetpoint{
-		{Point: meters.Frequency, Enabled: true, Class: 1, Trigger: em920.OnUnder, Threshold: 49.8},
+	return m.WriteEventSetup(ctx, []satec.EventSetpoint{
+		{Point: meters.Frequency, Enabled: true, Class: 1, Trigger: satec.OnUnder, Threshold: 49.8},
 	})
 }

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 )
 
@@ -17,24 +17,24 @@ const (
 	currentScale = 87
 )
 
-var model = &satec.Model{
+var model = &satecdnp3.Model{
 	Name: "EM920", Map: satecmap.EM920, IDs: []int{92000},
 
 	FullScales:     fullScales,
-	ScaleRegisters: slices.Concat(satec.Inputs(ctSecondary), satec.Settings(ctPrimary, i4CTPrimary, voltageScale, currentScale)),
+	ScaleRegisters: slices.Concat(satecdnp3.Inputs(ctSecondary), satecdnp3.Settings(ctPrimary, i4CTPrimary, voltageScale, currentScale)),
 
-	Identify:          func(r satec.Registers) meters.Identity { return satec.Identify(r, "transient coprocessor") },
-	IdentityRegisters: satec.IdentityRegisters,
+	Identify:          func(r satecdnp3.Registers) meters.Identity { return satecdnp3.Identify(r, "transient coprocessor") },
+	IdentityRegisters: satecdnp3.IdentityRegisters,
 	ActivePort:        320,
 
-	FirstRelay: 80, Relays: 7, FirstErase: 0, Counters: 8, MaxWrites: satec.FullMessage,
+	FirstRelay: 80, Relays: 7, FirstErase: 0, Counters: 8, MaxWrites: satecdnp3.FullMessage,
 	DNPOptions: 64, MaxCurrentScale: 10, LogsEvents: true,
 }
 
-func fullScales(r satec.Registers, s *satec.Setup) {
+func fullScales(r satecdnp3.Registers, s *satecdnp3.Setup) {
 	amperes, secondary := r.Setting(currentScale, 10, 200)/10, float64(r.Input(ctSecondary))
 	s.FullScale[satecmap.Vmax] = r.Setting(voltageScale, 60, 828) * s.PTRatio
-	s.FullScale[satecmap.Imax] = satec.Primary(amperes, r.Setting(ctPrimary, 1, 20000), secondary)
-	s.FullScale[satecmap.I4max] = satec.Primary(amperes, r.Setting(i4CTPrimary, 1, 20000), secondary)
+	s.FullScale[satecmap.Imax] = satecdnp3.Primary(amperes, r.Setting(ctPrimary, 1, 20000), secondary)
+	s.FullScale[satecmap.I4max] = satecdnp3.Primary(amperes, r.Setting(i4CTPrimary, 1, 20000), secondary)
 	s.SetPmax(2)
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
 )
 
@@ -39,7 +39,7 @@ const (
 	TariffsByCommunications TariffControl = -1
 )
 
-var optionsSetup = satec.Struct("options setup", func(s *OptionsSetup) []setting.Field {
+var optionsSetup = satecdnp3.Struct("options setup", func(s *OptionsSetup) []setting.Field {
 	endings := map[int]EndOfBilling{}
 	for bits := range 8 {
 		endings[bits] = EndOfBilling{bits&1 != 0, bits&2 != 0, bits&4 != 0}

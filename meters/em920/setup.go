@@ -3,13 +3,14 @@ package em920
 import (
 	"context"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // BasicSetup is how the meter is installed.
 type BasicSetup struct {
-	Wiring      Wiring
+	Wiring      satec.Wiring
 	PTRatio     float64 // 1 to 6500, in tenths
 	PTSecondary int     // 50 to 480 V, line to line
 	// The CT primaries are 1 to 20000 A.
@@ -19,9 +20,9 @@ type BasicSetup struct {
 	LoadCurrent, I4LoadCurrent int
 }
 
-var basicSetup = satec.Struct("basic setup", func(s *BasicSetup) []setting.Field {
+var basicSetup = satecdnp3.Struct("basic setup", func(s *BasicSetup) []setting.Field {
 	return []setting.Field{
-		setting.Bind(0, "Wiring", &s.Wiring, satec.Wiring(model)),
+		setting.Bind(0, "Wiring", &s.Wiring, satecdnp3.Wiring(model)),
 		setting.Bind(1, "PTRatio", &s.PTRatio, setting.Decimal(-1, 1, 6500)),
 		setting.Bind(2, "PTSecondary", &s.PTSecondary, setting.Between(50, 480)),
 		setting.Bind(ctPrimary, "CTPrimary", &s.CTPrimary, setting.Between(1, 20000)),
@@ -42,22 +43,14 @@ func (m *Meter) WriteBasicSetup(ctx context.Context, setup BasicSetup) error {
 	return basicSetup.Write(ctx, m.core, setup)
 }
 
-// DemandSetup is how demands are averaged:
-//
-//	PowerPeriod time.Duration // the block interval: 1, 2, 3, 5, 10, 15, 30 or 60 min
-//	Periods     int           // blocks in the sliding window: 1 to 15
-//	SyncInput   int           // the input, 1 to 10, that starts a block; 0: the clock
-//	VoltPeriod, AmperePeriod, HarmonicPeriod time.Duration // 0 to 9000 s
-type DemandSetup = satec.DemandSetup
-
-var demandSetup = satec.Demands(10, 1, 2, 3, 5, 10, 15, 30, 60)
+var demandSetup = satecdnp3.Demands(10, 1, 2, 3, 5, 10, 15, 30, 60)
 
 // ReadDemandSetup reads the demand setup.
-func (m *Meter) ReadDemandSetup(ctx context.Context) (DemandSetup, error) {
+func (m *Meter) ReadDemandSetup(ctx context.Context) (satec.DemandSetup, error) {
 	return demandSetup.Read(ctx, m.core)
 }
 
 // WriteDemandSetup writes the demand setup.
-func (m *Meter) WriteDemandSetup(ctx context.Context, setup DemandSetup) error {
+func (m *Meter) WriteDemandSetup(ctx context.Context, setup satec.DemandSetup) error {
 	return demandSetup.Write(ctx, m.core, setup)
 }

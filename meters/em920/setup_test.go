@@ -8,6 +8,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
 	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 func simulate(t *testing.T) (*em920.Meter, *st.Rig) {
@@ -19,7 +20,7 @@ func TestBasicSetup(t *testing.T) {
 	m, rig := simulate(t)
 	st.Want{"voltage.l1n": "voltage.l1n 230 V"}.Read(t, m)
 	s := em920.BasicSetup{
-		Wiring: em920.Wiring4LL3, PTRatio: 4000.5, PTSecondary: 120, CTPrimary: 20000, I4CTPrimary: 5,
+		Wiring: satec.Wiring4LL3, PTRatio: 4000.5, PTSecondary: 120, CTPrimary: 20000, I4CTPrimary: 5,
 		NominalFrequency: 60, LoadCurrent: 11, I4LoadCurrent: 12,
 	}
 	rig.Did(t, m.WriteBasicSetup(t.Context(), s), st.Writes(0, 3, 1, 40005, 2, 120, 5, 20000, 7, 5, 17, 60, 24, 11, 25, 12)...)
@@ -37,7 +38,7 @@ func TestBasicSetup(t *testing.T) {
 
 func TestDemandSetup(t *testing.T) {
 	m, rig := simulate(t)
-	s := em920.DemandSetup{PowerPeriod: 3 * time.Minute, Periods: 5, SyncInput: 10, AmperePeriod: time.Minute, HarmonicPeriod: time.Hour}
+	s := satec.DemandSetup{PowerPeriod: 3 * time.Minute, Periods: 5, SyncInput: 10, AmperePeriod: time.Minute, HarmonicPeriod: time.Hour}
 	rig.Did(t, m.WriteDemandSetup(t.Context(), s), st.Writes(32, 3, 33, 5, 34, 10, 40, 0, 41, 60, 42, 3600)...)
 	st.Equal(t, st.Must(m.ReadDemandSetup(t.Context()))(t), s)
 	s.PowerPeriod = 20 * time.Minute
@@ -59,7 +60,7 @@ func TestOptionsSetup(t *testing.T) {
 func TestPortSetup(t *testing.T) {
 	m, rig := simulate(t)
 	s := em920.PortSetup{
-		Link:   em920.Link{Protocol: em920.IEC62056, Interface: em920.GPRS, Address: 65532, Baud: 115200, Framing: em920.Framing7E1},
+		Link:   satec.Link{Protocol: satec.IEC62056, Interface: satec.GPRS, Address: 65532, Baud: 115200, Framing: satec.Framing7E1},
 		UseCTS: true, UseRTS: true, SendDelay: time.Second, Master: true, ReceiveTimeout: 30 * time.Second,
 	}
 	rig.Did(t, m.WritePortSetup(t.Context(), 4, s),
@@ -67,7 +68,7 @@ func TestPortSetup(t *testing.T) {
 	st.Equal(t, st.Must(m.ReadPortSetup(t.Context(), 4))(t), s)
 	rig.Rejected(t, m.WritePortSetup(t.Context(), 1, s), "UseCTS")
 	rig.Rejected(t, m.WritePortSetup(t.Context(), 5, s), "ports 1 to 4")
-	s.Link.Protocol = em920.ModbusRTU
+	s.Link.Protocol = satec.ModbusRTU
 	rig.Rejected(t, m.WritePortSetup(t.Context(), 4, s), "65532 is not from 1 to 247")
 
 	// COM1 reads 65535 for the signals that it lacks.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
 )
 
@@ -43,7 +43,7 @@ func eachParameter(yield func(id int, address meters.Quantity) bool) {
 	}
 }
 
-func decodeOutput(state *satec.State, raw []int) AnalogOutput {
+func decodeOutput(state *satecdnp3.State, raw []int) AnalogOutput {
 	if raw[0] == 0 {
 		return AnalogOutput{}
 	}
@@ -57,7 +57,7 @@ func decodeOutput(state *satec.State, raw []int) AnalogOutput {
 	return AnalogOutput{meters.Quantity(fmt.Sprint("ID:", raw[0])), float64(raw[1]), float64(raw[2])}
 }
 
-func encodeOutput(state *satec.State, output AnalogOutput, raw []int) error {
+func encodeOutput(state *satecdnp3.State, output AnalogOutput, raw []int) error {
 	if output == (AnalogOutput{}) {
 		raw[0] = 0
 		return nil
@@ -83,8 +83,8 @@ func encodeOutput(state *satec.State, output AnalogOutput, raw []int) error {
 	return fmt.Errorf("as the meter is wired, an analog output cannot show %q", output.Quantity)
 }
 
-func outputs(name string, first, count int) satec.Group[[]AnalogOutput] {
-	return satec.List(name, first, func(*satec.State) int { return count }, func(state *satec.State) setting.Codec[AnalogOutput] {
+func outputs(name string, first, count int) satecdnp3.Group[[]AnalogOutput] {
+	return satecdnp3.List(name, first, func(*satecdnp3.State) int { return count }, func(state *satecdnp3.State) setting.Codec[AnalogOutput] {
 		return setting.Codec[AnalogOutput]{
 			Size:   3,
 			Decode: func(raw []int) AnalogOutput { return decodeOutput(state, raw) },
@@ -105,7 +105,7 @@ func (m *Meter) ReadAnalogOutputSetup(ctx context.Context) ([]AnalogOutput, erro
 
 // WriteAnalogOutputSetup writes the first len(outputs) of the 2 analog outputs' setups.
 func (m *Meter) WriteAnalogOutputSetup(ctx context.Context, outputs []AnalogOutput) error {
-	return satec.WriteList(ctx, m.core, outputSetup, outputs)
+	return satecdnp3.WriteList(ctx, m.core, outputSetup, outputs)
 }
 
 // ReadExpanderSetup reads the 16 expander channels' setups.
@@ -115,5 +115,5 @@ func (m *Meter) ReadExpanderSetup(ctx context.Context) ([]AnalogOutput, error) {
 
 // WriteExpanderSetup writes the first len(channels) of the 16 expander channels' setups.
 func (m *Meter) WriteExpanderSetup(ctx context.Context, channels []AnalogOutput) error {
-	return satec.WriteList(ctx, m.core, expanderSetup, channels)
+	return satecdnp3.WriteList(ctx, m.core, expanderSetup, channels)
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 )
 
@@ -23,21 +23,21 @@ const (
 	auxCTPrimary = 7
 )
 
-var model = &satec.Model{
+var model = &satecdnp3.Model{
 	Name: "PM296/RPM096", Map: satecmap.PM296,
 
 	FullScales:     fullScales,
-	ScaleRegisters: slices.Concat(satec.Inputs(options1), satec.Settings(ctPrimary, auxCTPrimary)),
+	ScaleRegisters: slices.Concat(satecdnp3.Inputs(options1), satecdnp3.Settings(ctPrimary, auxCTPrimary)),
 
 	Identify:          identify,
-	IdentityRegisters: satec.Inputs(firmwareBuild, firmwareVersion, options1, options2),
+	IdentityRegisters: satecdnp3.Inputs(firmwareBuild, firmwareVersion, options1, options2),
 	ActivePort:        1027,
 
 	FirstRelay: 80, Relays: 6, FirstErase: 0, Counters: 16, MaxWrites: 3,
 	DNPOptions: 32, LogsEvents: true, Legacy: true,
 }
 
-func fullScales(r satec.Registers, s *satec.Setup) {
+func fullScales(r satecdnp3.Registers, s *satecdnp3.Setup) {
 	s.FullScale[satecmap.Vmax] = 144 * s.PTRatio
 	if s.PTRatio == 1 { // by the voltage input option: 120 V or 690 V
 		s.FullScale[satecmap.Vmax] = [4]float64{1: 144, 2: 828}[r.Input(options1)&3]
@@ -51,9 +51,9 @@ func fullScales(r satec.Registers, s *satec.Setup) {
 	}
 }
 
-func milliampereModel() *satec.Model {
+func milliampereModel() *satecdnp3.Model {
 	milli := *model
-	milli.FullScales = func(r satec.Registers, s *satec.Setup) {
+	milli.FullScales = func(r satecdnp3.Registers, s *satecdnp3.Setup) {
 		fullScales(r, s)
 		s.I4Exponent = -3
 		s.FullScale[satecmap.I4max] /= 1000
@@ -61,8 +61,8 @@ func milliampereModel() *satec.Model {
 	return &milli
 }
 
-func identify(r satec.Registers) meters.Identity {
-	id := meters.Identity{Model: "PM296/RPM096", Firmware: satec.Version(r.Input(firmwareVersion), r.Input(firmwareBuild))}
+func identify(r satecdnp3.Registers) meters.Identity {
+	id := meters.Identity{Model: "PM296/RPM096", Firmware: satecdnp3.Version(r.Input(firmwareVersion), r.Input(firmwareBuild))}
 	counts := r.Input(options2)
 	analogOutputs := fmt.Sprint(counts>>7&3+1, " analog outputs of ")
 	for bit, option := range [...]string{

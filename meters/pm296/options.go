@@ -3,7 +3,7 @@ package pm296
 import (
 	"context"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
 )
 
@@ -34,7 +34,7 @@ const (
 	OutputPlusMinus1mA
 )
 
-var optionsSetup = satec.Struct("options setup", func(s *OptionsSetup) []setting.Field {
+var optionsSetup = satecdnp3.Struct("options setup", func(s *OptionsSetup) []setting.Field {
 	ranges := setting.From(0, NoOutput, Output0To20mA, Output4To20mA, Output0To1mA, OutputPlusMinus1mA)
 	return []setting.Field{
 		setting.Bind(92, "NonActivePower", &s.NonActivePower, setting.Switch()),

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // Config holds a meter's options. The zero value works.
@@ -16,7 +17,7 @@ type Config struct {
 	// SetupInterval is how long the meter's setup is trusted while nothing says
 	// that it has changed. Zero: 1 min. Negative: it is read for each poll.
 	SetupInterval time.Duration
-	// EventInterval is the time between the polls of [Meter.Events]. Zero: 1 s.
+	// EventInterval is the time between the polls of Events. Zero: 1 s.
 	EventInterval time.Duration
 	// ReportInterval is the time between its reports of class 0. They also come at
 	// the start, and after a break, a restart or a loss. Zero: only then. Negative: never.
@@ -26,18 +27,29 @@ type Config struct {
 	// AuxMilliamperes says that the auxiliary current input is the kind that
 	// counts in mA, which the meter does not tell. Readings are in A either way.
 	AuxMilliamperes bool
-	// OnClose, if not nil, is called once by [Meter.Close].
+	// OnClose, if not nil, is called once by Close.
 	OnClose func() error
+}
+
+// Meter is a PM296 or an RPM096. Most of its methods are those of
+// [satec.Meter]. It is safe for concurrent use.
+type Meter struct {
+	satec.Meter
+	core *satecdnp3.Meter
 }
 
 // New returns the meter behind client. It does no I/O.
 func New(client *dnp3.Client, config Config) (*Meter, error) {
-	shared := satec.Config{
+	variant := model
+	if config.AuxMilliamperes {
+		variant = milliampereModel()
+	}
+	core, err := satecdnp3.New(variant, client, satecdnp3.Config{
 		SetupInterval: config.SetupInterval, EventInterval: config.EventInterval, ReportInterval: config.ReportInterval,
 		DirectOperate: config.DirectOperate, OnClose: config.OnClose,
+	})
+	if err != nil {
+		return nil, err
 	}
-	if config.AuxMilliamperes {
-		return newMeter(milliampereModel(), client, shared)
-	}
-	return newMeter(model, client, shared)
+	return &Meter{core, core}, nil
 }

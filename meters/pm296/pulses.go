@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
 )
 
@@ -36,7 +36,7 @@ var inputs = setting.Codec[Inputs]{
 	},
 }
 
-var inputSetup = satec.Struct("input setup", func(s *InputSetup) []setting.Field {
+var inputSetup = satecdnp3.Struct("input setup", func(s *InputSetup) []setting.Field {
 	return []setting.Field{
 		setting.Bind(131, "Pulse", &s.Pulse, inputs),
 		setting.Bind(133, "DemandSync", &s.DemandSync, inputs),
@@ -79,7 +79,7 @@ const (
 	PulseDemandInterval // at the start of each power demand interval
 )
 
-var pulsingSetup = satec.Array("pulsing setup", 768, 6, setting.Record(2, func(r *PulsingRelay) []setting.Field {
+var pulsingSetup = satecdnp3.Array("pulsing setup", 768, 6, setting.Record(2, func(r *PulsingRelay) []setting.Field {
 	return []setting.Field{
 		setting.Bind(0, "Source", &r.Source, setting.From(0, NoPulses, PulseActiveImport, PulseActiveExport, PulseActiveTotal,
 			PulseReactiveImport, PulseReactiveExport, PulseReactiveTotal, PulseApparent, PulseDemandInterval)),
@@ -99,7 +99,7 @@ func (m *Meter) ReadPulsingSetup(ctx context.Context) ([]PulsingRelay, error) {
 
 // WritePulsingSetup writes the first len(relays) of the 6 relays' pulse outputs.
 func (m *Meter) WritePulsingSetup(ctx context.Context, relays []PulsingRelay) error {
-	return satec.WriteList(ctx, m.core, pulsingSetup, relays)
+	return satecdnp3.WriteList(ctx, m.core, pulsingSetup, relays)
 }
 
 // PulseCounter is what one of the counters counts.
@@ -108,7 +108,7 @@ type PulseCounter struct {
 	PerPulse int // 1 to 9999
 }
 
-var counterSetup = satec.Array("counter setup", 832, 16, setting.Record(2, func(c *PulseCounter) []setting.Field {
+var counterSetup = satecdnp3.Array("counter setup", 832, 16, setting.Record(2, func(c *PulseCounter) []setting.Field {
 	return []setting.Field{
 		setting.Bind(0, "Input", &c.Input, setting.Between(0, 12)),
 		setting.Bind(1, "PerPulse", &c.PerPulse, setting.Between(1, 9999)),
@@ -122,5 +122,5 @@ func (m *Meter) ReadCounterSetup(ctx context.Context) ([]PulseCounter, error) {
 
 // WriteCounterSetup writes the first len(counters) of the 16 pulse counters' setups.
 func (m *Meter) WriteCounterSetup(ctx context.Context, counters []PulseCounter) error {
-	return satec.WriteList(ctx, m.core, counterSetup, counters)
+	return satecdnp3.WriteList(ctx, m.core, counterSetup, counters)
 }

@@ -4,13 +4,14 @@ import (
 	"context"
 	"time"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // BasicSetup is how the meter is installed.
 type BasicSetup struct {
-	Wiring  Wiring
+	Wiring  satec.Wiring
 	PTRatio float64 // 1 to 6500, in tenths
 	// The CT primaries are 1 to 10000 A, or mA for an auxiliary input of that kind.
 	CTPrimary, AuxCTPrimary int
@@ -28,9 +29,9 @@ type BasicSetup struct {
 	WaveformCycles        int // up to 2560, or 0 for automatic
 }
 
-var basicSetup = satec.Struct("basic setup", func(s *BasicSetup) []setting.Field {
+var basicSetup = satecdnp3.Struct("basic setup", func(s *BasicSetup) []setting.Field {
 	return []setting.Field{
-		setting.Bind(0, "Wiring", &s.Wiring, satec.Wiring(model)),
+		setting.Bind(0, "Wiring", &s.Wiring, satecdnp3.Wiring(model)),
 		setting.Bind(1, "PTRatio", &s.PTRatio, setting.Decimal(-1, 1, 6500)),
 		setting.Bind(ctPrimary, "CTPrimary", &s.CTPrimary, setting.Between(1, 10000)),
 		setting.Bind(5, "AveragingSize", &s.AveragingSize, setting.OneOf(8, 16, 32)),
@@ -65,7 +66,7 @@ type DemandSetup struct {
 	ThermalConstant  time.Duration // 1 s to 1 h, in tenths of a second
 }
 
-var demandSetup = satec.Struct("demand setup", func(s *DemandSetup) []setting.Field {
+var demandSetup = satecdnp3.Struct("demand setup", func(s *DemandSetup) []setting.Field {
 	return []setting.Field{
 		setting.Bind(3, "PowerPeriod", &s.PowerPeriod, setting.Minutes(255, 1, 2, 5, 10, 15, 20, 30, 60)),
 		setting.Bind(4, "VoltAmperePeriod", &s.VoltAmperePeriod, setting.Duration(time.Second, 0, 1800*time.Second)),

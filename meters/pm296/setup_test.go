@@ -10,6 +10,7 @@ import (
 	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 	"github.com/gridpoll/gridpoll/meters/pm296"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 func simulate(t *testing.T) (*pm296.Meter, *st.Rig) {
@@ -20,7 +21,7 @@ func simulate(t *testing.T) (*pm296.Meter, *st.Rig) {
 func TestBasicSetup(t *testing.T) {
 	m, rig := simulate(t)
 	s := pm296.BasicSetup{
-		Wiring: pm296.Wiring3DIR2, PTRatio: 6500, CTPrimary: 10000, AuxCTPrimary: 5, AveragingSize: 32, NominalFrequency: 60,
+		Wiring: satec.Wiring3DIR2, PTRatio: 6500, CTPrimary: 10000, AuxCTPrimary: 5, AveragingSize: 32, NominalFrequency: 60,
 		LoadCurrent: 90, DCOffset: 1, DCFullScale: 20, PreEventCycles: 8, WaveformCycles: 2560,
 	}
 	// The simulator takes three registers a message.
@@ -53,12 +54,12 @@ func TestOptionsSetup(t *testing.T) {
 func TestPortSetup(t *testing.T) {
 	m, rig := simulate(t)
 	s := st.Must(m.ReadPortSetup(t.Context(), 1))(t)
-	s.Handshake, s.RTS, s.Link.Interface, s.Link.Address, s.Link.Baud = pm296.HandshakeCTS, pm296.RTSAlways, pm296.RS232, 255, 110
+	s.Handshake, s.RTS, s.Link.Interface, s.Link.Address, s.Link.Baud = pm296.HandshakeCTS, pm296.RTSAlways, satec.RS232, 255, 110
 	rig.Did(t, m.WritePortSetup(t.Context(), 1, s), st.Writes(69, 2, 70, 1, 65, 0, 66, 255, 67, 0)...)
 	rig.Rejected(t, m.WritePortSetup(t.Context(), 2, s), "Handshake")
 	rig.Rejected(t, m.WritePortSetup(t.Context(), 2, pm296.PortSetup{Link: s.Link}), "rs232 is not one of rs422, rs485")
 
-	link := pm296.Link{Protocol: pm296.ASCII, Interface: pm296.RS485, Address: 9, Baud: 19200, Framing: pm296.Framing8E1}
+	link := satec.Link{Protocol: satec.ASCII, Interface: satec.RS485, Address: 9, Baud: 19200, Framing: satec.Framing8E1}
 	rig.Rejected(t, m.WritePortSetup(t.Context(), 2, pm296.PortSetup{Link: link}), "must change together")
 	link.Address = 1
 	rig.Did(t, m.WritePortSetup(t.Context(), 2, pm296.PortSetup{Link: link}), st.Writes(80, 0, 83, 7, 84, 2)...)

@@ -9,7 +9,8 @@ import (
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // Config holds a meter's options. The zero value works.
@@ -17,7 +18,7 @@ type Config struct {
 	// SetupInterval is how long the meter's setup is trusted while nothing says
 	// that it has changed. Zero: 1 min. Negative: it is read for each poll.
 	SetupInterval time.Duration
-	// EventInterval is the time between the polls of [Meter.Events]. Zero: 1 s.
+	// EventInterval is the time between the polls of Events. Zero: 1 s.
 	EventInterval time.Duration
 	// ReportInterval is the time between its reports of class 0. They also come at
 	// the start, and after a break, a restart or a loss. Zero: only then. Negative: never.
@@ -26,11 +27,22 @@ type Config struct {
 	DirectOperate bool
 	// Password, of up to 8 digits, is sent before each change and cleared after it.
 	Password meters.Password
-	// OnClose, if not nil, is called once by [Meter.Close].
+	// OnClose, if not nil, is called once by Close.
 	OnClose func() error
+}
+
+// Meter is an SA310, SA320 or SA330. Most of its methods are those of
+// [satec.Meter]. It is safe for concurrent use.
+type Meter struct {
+	satec.Meter
+	core *satecdnp3.Meter
 }
 
 // New returns the meter behind client. It does no I/O.
 func New(client *dnp3.Client, config Config) (*Meter, error) {
-	return newMeter(model, client, satec.Config(config))
+	core, err := satecdnp3.New(model, client, satecdnp3.Config(config))
+	if err != nil {
+		return nil, err
+	}
+	return &Meter{core, core}, nil
 }

@@ -3,20 +3,14 @@ package sa300
 import (
 	"context"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satec"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
-)
-
-// The wiring modes for three wires in broken delta, with two PTs.
-const (
-	Wiring3BLN3 = satecmap.Wiring3BLN3 // line-to-neutral readings
-	Wiring3BLL3 = satecmap.Wiring3BLL3 // line-to-line readings
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // BasicSetup is how the unit is installed.
 type BasicSetup struct {
-	Wiring   Wiring
+	Wiring   satec.Wiring
 	PT, V4PT PT
 	// The x inputs are the wide-range ones.
 	CT, I4CT, IxCT, I4xCT CT
@@ -39,9 +33,9 @@ type CT struct {
 	LoadCurrent int
 }
 
-var basicSetup = satec.Struct("basic setup", func(s *BasicSetup) []setting.Field {
+var basicSetup = satecdnp3.Struct("basic setup", func(s *BasicSetup) []setting.Field {
 	fields := []setting.Field{
-		setting.Bind(0, "Wiring", &s.Wiring, satec.Wiring(model)),
+		setting.Bind(0, "Wiring", &s.Wiring, satecdnp3.Wiring(model)),
 		setting.Bind(16, "NominalDCVoltage", &s.NominalDCVoltage, setting.Between(10, 300)),
 		setting.Bind(17, "NominalFrequency", &s.NominalFrequency, setting.OneOf(50, 60)),
 		setting.Bind(18, "ReversePhaseOrder", &s.ReversePhaseOrder, setting.Switch()),
@@ -76,23 +70,15 @@ func (m *Meter) WriteBasicSetup(ctx context.Context, setup BasicSetup) error {
 	return basicSetup.Write(ctx, m.core, setup)
 }
 
-// DemandSetup is how demands are averaged:
-//
-//	PowerPeriod time.Duration // the block interval: 1, 2, 5, 10, 15, 30 or 60 min
-//	Periods     int           // blocks in the sliding window: 1 to 15
-//	SyncInput   int           // the input, 1 to 48, that starts a block; 0: the clock
-//	VoltPeriod, AmperePeriod, HarmonicPeriod time.Duration // 0 to 9000 s
-type DemandSetup = satec.DemandSetup
-
-var demandSetup = satec.Demands(48, 1, 2, 5, 10, 15, 30, 60)
+var demandSetup = satecdnp3.Demands(48, 1, 2, 5, 10, 15, 30, 60)
 
 // ReadDemandSetup reads the demand setup.
-func (m *Meter) ReadDemandSetup(ctx context.Context) (DemandSetup, error) {
+func (m *Meter) ReadDemandSetup(ctx context.Context) (satec.DemandSetup, error) {
 	return demandSetup.Read(ctx, m.core)
 }
 
 // WriteDemandSetup writes the demand setup.
-func (m *Meter) WriteDemandSetup(ctx context.Context, setup DemandSetup) error {
+func (m *Meter) WriteDemandSetup(ctx context.Context, setup satec.DemandSetup) error {
 	return demandSetup.Write(ctx, m.core, setup)
 }
 
@@ -109,7 +95,7 @@ type OptionsSetup struct {
 	LowDCThreshold float64
 }
 
-var optionsSetup = satec.Struct("options setup", func(s *OptionsSetup) []setting.Field {
+var optionsSetup = satecdnp3.Struct("options setup", func(s *OptionsSetup) []setting.Field {
 	return []setting.Field{
 		setting.Bind(48, "NonActivePower", &s.NonActivePower, setting.Switch()),
 		setting.Bind(49, "EnergyRoll", &s.EnergyRoll, setting.From(0, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12)),

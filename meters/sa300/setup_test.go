@@ -8,6 +8,7 @@ import (
 	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 	"github.com/gridpoll/gridpoll/meters/sa300"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 func simulate(t *testing.T) (*sa300.Meter, *st.Rig) {
@@ -18,7 +19,7 @@ func simulate(t *testing.T) (*sa300.Meter, *st.Rig) {
 func TestBasicSetup(t *testing.T) {
 	m, rig := simulate(t)
 	s := st.Must(m.ReadBasicSetup(t.Context()))(t)
-	s.Wiring, s.NominalDCVoltage, s.NominalFrequency, s.ReversePhaseOrder = sa300.Wiring3BLL3, 48, 60, true
+	s.Wiring, s.NominalDCVoltage, s.NominalFrequency, s.ReversePhaseOrder = satec.Wiring3BLL3, 48, 60, true
 	s.PT.Ratio, s.V4PT = 6500, sa300.PT{Ratio: 2.5, Secondary: 690}
 	s.CT.Secondary, s.I4CT.Primary, s.IxCT.LoadCurrent, s.I4xCT = 1, 10000, 7, sa300.CT{Primary: 8, Secondary: 1, LoadCurrent: 9}
 	rig.Did(t, m.WriteBasicSetup(t.Context(), s),
@@ -47,7 +48,7 @@ func TestOptionsSetup(t *testing.T) {
 func TestPortSetup(t *testing.T) {
 	m, rig := simulate(t)
 	s := sa300.PortSetup{
-		Link:      sa300.Link{Protocol: sa300.ModbusASCII, Interface: sa300.Modem, Address: 247, Baud: 300, Framing: sa300.Framing8E1},
+		Link:      satec.Link{Protocol: satec.ModbusASCII, Interface: satec.Modem, Address: 247, Baud: 300, Framing: satec.Framing8E1},
 		SendDelay: 20 * time.Millisecond, CharacterTimeout: 30 * time.Millisecond,
 	}
 	rig.Did(t, m.WritePortSetup(t.Context(), 5, s), st.Writes(183, 20, 184, 30, 176, 1, 177, 4, 178, 247, 179, 1, 180, 2)...)

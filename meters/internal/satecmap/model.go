@@ -45,7 +45,7 @@ type Map struct {
 	Wirings []Wiring
 
 	blocks []block
-	tables [len(wiringNames)]func() *Table
+	tables [Wiring3BLL3 + 1]func() *Table
 	listed func() map[Spec]bool
 }
 

@@ -1,47 +1,30 @@
 package satecmap
 
-import "strconv"
+import "github.com/gridpoll/gridpoll/meters/satec"
 
-// Wiring is the code of a wiring mode.
-type Wiring uint8
+// Wiring is a wiring mode.
+type Wiring = satec.Wiring
 
-// The wiring modes, which have these codes on every SATEC meter.
+// The wiring modes.
 const (
-	Wiring3OP2  Wiring = 0
-	Wiring4LN3  Wiring = 1
-	Wiring3DIR2 Wiring = 2
-	Wiring4LL3  Wiring = 3
-	Wiring3OP3  Wiring = 4
-	Wiring3LN3  Wiring = 5
-	Wiring3LL3  Wiring = 6
-	Wiring3BLN3 Wiring = 8
-	Wiring3BLL3 Wiring = 9
+	Wiring3OP2  = satec.Wiring3OP2
+	Wiring4LN3  = satec.Wiring4LN3
+	Wiring3DIR2 = satec.Wiring3DIR2
+	Wiring4LL3  = satec.Wiring4LL3
+	Wiring3OP3  = satec.Wiring3OP3
+	Wiring3LN3  = satec.Wiring3LN3
+	Wiring3LL3  = satec.Wiring3LL3
+	Wiring3BLN3 = satec.Wiring3BLN3
+	Wiring3BLL3 = satec.Wiring3BLL3
 )
 
-var wiringNames = [...]string{"3OP2", "4LN3", "3DIR2", "4LL3", "3OP3", "3LN3", "3LL3", "", "3BLN3", "3BLL3"}
-
-// Known reports whether any model has this mode.
-func (w Wiring) Known() bool { return int(w) < len(wiringNames) && wiringNames[w] != "" }
-
-// String returns the vendor's name, such as "4LN3".
-func (w Wiring) String() string {
-	if !w.Known() {
-		return "wiring " + strconv.Itoa(int(w))
-	}
-	return wiringNames[w]
-}
-
-// LineToNeutral reports whether the mode is one of the "LN" ones.
-func (w Wiring) LineToNeutral() bool { return w == Wiring4LN3 || w == Wiring3LN3 || w == Wiring3BLN3 }
-
-// FourWire reports whether a neutral is connected.
-func (w Wiring) FourWire() bool {
+func fourWire(w Wiring) bool {
 	return w == Wiring4LN3 || w == Wiring4LL3 || w == Wiring3LN3 || w == Wiring3LL3
 }
 
-func (w Wiring) openDelta() bool { return w == Wiring3OP2 || w == Wiring3OP3 }
+func openDelta(w Wiring) bool { return w == Wiring3OP2 || w == Wiring3OP3 }
 
-func (w Wiring) delta() bool { return w.openDelta() || w == Wiring3DIR2 }
+func delta(w Wiring) bool { return openDelta(w) || w == Wiring3DIR2 }
 
 // Note is a manual's footnote on how the wiring changes a point.
 type Note uint8
@@ -57,10 +40,10 @@ const (
 )
 
 func (n Note) lineToLine(w Wiring) bool {
-	return n == LNModes && !w.LineToNeutral() || n == NotDelta && w.delta() || n == AtInputs && w.openDelta()
+	return n == LNModes && !w.LineToNeutral() || n == NotDelta && delta(w) || n == AtInputs && openDelta(w)
 }
 
 // voids reports whether the note makes the i-th point of its run meaningless.
 func (n Note) voids(w Wiring, i int) bool {
-	return n == FourWire && !w.FourWire() || n == NeutralOnly && w.delta() || n == AtInputs && w.openDelta() && i == 2
+	return n == FourWire && !fourWire(w) || n == NeutralOnly && delta(w) || n == AtInputs && openDelta(w) && i == 2
 }

@@ -1,0 +1,150 @@
+// Package satecdnp3 is what the PM296, the EM920 and the SA300 do alike over DNP3.
+// A model's package supplies a [Model] and its own groups of settings.
+package satecdnp3
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/satec"
+)
+
+// Config is what the models' Configs have in common.
+type Config struct {
+	SetupInterval  time.Duration
+	EventInterval  time.Duration
+	ReportInterval time.Duration
+	DirectOperate  bool
+	Password       meters.Password
+	OnClose        func() error
+}
+
+// State is a meter's setup, and its points as named by that.
+type State = reader.State[Setup, satecmap.Spec]
+
+// Meter is one meter of any of the three models.
+type Meter struct {
+	model  *Model
+	client *dnp3.Client
+	config Config
+	reader *reader.Reader[Setup, satecmap.Spec]
+	// commanding keeps one command from clearing the password under another.
+	commanding chan struct{}
+}
+
+var _ satec.Meter = (*Meter)(nil)
+
+// New validates its arguments and does no I/O.
+func New(model *Model, client *dnp3.Client, config Config) (*Meter, error) {
+	switch _, badPassword := passwordNumber(config.Password); {
+	case client == nil:
+		return nil, fail.Invalid("the DNP3 client is nil")
+	case client.Address() >= dnp3.BroadcastNoConfirm:
+		return nil, fail.Invalid("address %d is a broadcast, which no meter answers", client.Address())
+	case config.EventInterval < 0:
+		return nil, fail.Invalid("EventInterval %v is negative", config.EventInterval)
+	case badPassword != nil:
+		return nil, badPassword
+	}
+	m := &Meter{model: model, client: client, config: config, commanding: make(chan struct{}, 1)}
+	m.reader = reader.New(source{m}, reader.Config{SetupInterval: config.SetupInterval, OnClose: config.OnClose})
+	return m, nil
+}
+
+// Points implements [meters.Meter].
+func (m *Meter) Points(ctx context.Context) ([]meters.Point, error) { return m.reader.Points(ctx) }
+
+// Read implements [meters.Meter].
+func (m *Meter) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Reading, error) {
+	return m.reader.Read(ctx, names...)
+}
+
+// Close implements [meters.Meter].
+func (m *Meter) Close() error { return m.reader.Close() }
+
+// ReadClass0 returns the measurements and states that are assigned to class 0.
+func (m *Meter) ReadClass0(ctx context.Context) ([]meters.Reading, error) {
+	var readings []meters.Reading
+	err := m.reader.Consistently(ctx, func(state *State) error {
+		points, err := m.client.Read(ctx, dnp3.Class0)
+		readings = nil
+		for i := range points {
+			if reading, listed := readingOf(state, &points[i]); listed {
+				readings = append(readings, reading)
+			}
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return readings, nil
+}
+
+// readingOf decodes a point that was not asked for by its index.
+func readingOf(state *State, p *dnp3.Point) (reading meters.Reading, listed bool) {
+	entry := state.Table.Find(addressOf(p.Type, int(p.Index)))
+	if entry == nil {
+		return dnp3meter.Unlisted(p), false
+	}
+	reading = meters.Reading{Point: entry.Point, Time: time.Now()}
+	state.Setup.decode(&reading, entry.Spec.Format, p)
+	if entry.Void {
+		reading.Value, reading.Quality = math.NaN(), meters.NotApplicable
+	}
+	return reading, true
+}
+
+func addressOf(t dnp3.Type, index int) meters.Quantity {
+	return meters.Quantity(reader.Address(t.String(), index))
+}
+
+func (m *Meter) wrap(op string, err error) error { return dnp3meter.Wrap(m.client, op, err) }
+
+// variations are those with 32 bits and flags. A frozen counter's has its time too.
+var variations = map[satecmap.Kind]dnp3.Variation{
+	satecmap.AI:  dnp3.AnalogInput.Static(1),
+	satecmap.BI:  dnp3.BinaryInput.Static(2),
+	satecmap.BC:  dnp3.Counter.Static(1),
+	satecmap.FBC: dnp3.FrozenCounter.Static(5),
+	satecmap.BO:  dnp3.BinaryOutput.Static(2),
+}
+
+// source is the meter as its reader sees it.
+type source struct{ *Meter }
+
+func (s source) Generation() uint64 { return s.client.Generation() }
+
+func (s source) Wrap(op string, err error) error { return s.wrap(op, err) }
+
+func (s source) Load(ctx context.Context) (Setup, *satecmap.Table, error) {
+	setup, err := s.load(ctx)
+	if err != nil {
+		return Setup{}, nil, err
+	}
+	return setup, s.model.Map().Table(setup.Wiring), nil
+}
+
+func (s source) Prepare(setup Setup, wanted []reader.Wanted[satecmap.Spec]) reader.Poll {
+	wants := make([]dnp3meter.Want, len(wanted))
+	for i, w := range wanted {
+		wants[i] = dnp3meter.Want{Variation: variations[w.Spec.Kind], Index: uint16(w.Spec.Index)}
+	}
+	fetch := dnp3meter.NewFetch(s.client, dnp3meter.Rules{Listed: s.lists}, wants)
+	return func(ctx context.Context, readings []meters.Reading) error {
+		return fetch.Run(ctx, func(i int, p *dnp3.Point) {
+			setup.decode(&readings[wanted[i].Slot], wanted[i].Spec.Format, p)
+		})
+	}
+}
+
+func (s source) lists(t dnp3.Type, index int) bool {
+	return s.model.Map().Lists(satecmap.Kind(t.String()), index)
+}

@@ -15,8 +15,8 @@ import (
 // its repetition is not taken for the rest of it.
 const frameTimeout = 200 * time.Millisecond
 
-// pair is a balanced link. This file is our secondary side, which a goroutine
-// reads for. The wire's turn is the right to be primary.
+// pair is a balanced link, with a goroutine that reads it. The wire's turn is the
+// right to be primary, and guards fcb and full.
 type pair struct {
 	*Line
 	mux     *iecapp.Mux
@@ -30,17 +30,13 @@ type pair struct {
 	readerDone chan struct{} // closed when the link has been told of conn's end
 	alarm      *time.Timer
 
-	synced  bool         // the station's frame count is known
-	lastFCB ft12.Control // of its last counted frame
-	owesAck bool         // for data that is not yet handled
+	inbound
 
-	up        bool      // our direction has been reset
-	resetAt   time.Time // when
-	fcb       ft12.Control
-	full      bool      // DFC
-	heardAt   time.Time // any frame
-	lastData  time.Time
-	lastReply time.Time // data that answers a request
+	up      bool      // our direction has been reset
+	resetAt time.Time // when
+	fcb     ft12.Control
+	full    bool      // DFC
+	heardAt time.Time // any frame
 }
 
 func newPair(l *Line) *pair {
@@ -92,7 +88,7 @@ func (p *pair) read(conn *line.Conn, done chan<- struct{}) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.synced, p.owesAck = false, false
+	p.owesAck = false
 	if p.alarm != nil {
 		p.alarm.Stop()
 	}
@@ -128,75 +124,6 @@ func (p *pair) receive(conn *line.Conn, f ft12.Frame) {
 		p.reply(conn, reply)
 	}
 	p.acknowledge()
-}
-
-// serve acts on a primary frame, and returns the reply if one is due at once.
-func (p *pair) serve(f ft12.Frame) (reply ft12.Control, now bool) {
-	switch f.Control.Function() {
-	case ft12.RequestStatus:
-		return ft12.Status, true
-	case ft12.ResetLink:
-		p.synced, p.lastFCB, p.owesAck = true, 0, false
-		p.noteReset()
-		return ft12.Ack, true
-	case ft12.ResetProcess:
-		return ft12.Ack, true
-	case ft12.SendNoReply:
-		if p.mux.Full() == nil {
-			p.deliver(f.Data)
-		}
-	case ft12.SendConfirm, ft12.TestLink:
-		repetition := p.synced && f.Control.Has(ft12.FCV) && f.Control&ft12.FCB == p.lastFCB
-		if !repetition && p.mux.Full() != nil {
-			break // the station will repeat it
-		}
-		if p.owesAck = true; !repetition {
-			p.synced, p.lastFCB = f.Control.Has(ft12.FCV), f.Control&ft12.FCB
-			p.deliver(f.Data)
-		}
-	default:
-		return ft12.NotImplemented, true
-	}
-	return 0, false
-}
-
-// noteReset deals with a station that resets its direction in mid-run. It may
-// have restarted, and forgotten our frame count.
-func (p *pair) noteReset() {
-	const startUp = 2 * time.Second // within this of ours, it is part of one start
-	if p.up && time.Since(p.resetAt) > startUp {
-		p.up = false
-		p.mux.Doubt()
-	}
-}
-
-func (p *pair) deliver(data []byte) {
-	if len(data) == 0 {
-		return
-	}
-	if p.lastData = time.Now(); iecapp.IsAnswer(p.mux.Deliver(data)) {
-		p.lastReply = p.lastData
-	}
-}
-
-// acknowledge confirms the station's latest frame, once its data is handled.
-func (p *pair) acknowledge() {
-	p.mu.Lock()
-	held, again := p.mux.Held()
-	conn, due := p.conn, p.owesAck && held == 0
-	switch {
-	case due:
-		p.owesAck = false
-	case again.IsZero():
-	case p.alarm == nil:
-		p.alarm = time.AfterFunc(time.Until(again), p.acknowledge)
-	default:
-		p.alarm.Reset(time.Until(again))
-	}
-	p.mu.Unlock()
-	if due {
-		p.reply(conn, ft12.Ack)
-	}
 }
 
 // reply always uses a fixed frame, since the echo of an E5 could not be told

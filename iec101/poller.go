@@ -133,9 +133,8 @@ func (p *poller) Flush(ctx context.Context, call *iecapp.Call) error {
 
 func (p *poller) CatchUp(ctx context.Context, call *iecapp.Call) error {
 	for n := 0; n < maxCatchUp && p.urgent.Load(); n++ {
-		o, err := p.step(ctx, call, false)
-		if err != nil || !o.more {
-			return ctx.Err() // the answer stands, and a lost link has changed the generation
+		if o, err := p.step(ctx, call, false); err != nil || !o.more {
+			return err
 		}
 	}
 	return nil

@@ -29,7 +29,7 @@ func (k *primary) inTurn(ctx context.Context, urgent bool, act func(*line.Conn) 
 		defer k.wire.Release()
 		k.watch(conn)
 		if !k.isUp() && !k.broadcast {
-			if err := k.start(ctx, conn); err != nil {
+			if err := k.start(ctx, conn, k.timeout/4); err != nil {
 				return false, err
 			}
 		}
@@ -44,8 +44,9 @@ func (k *primary) isUp() bool {
 }
 
 // start resets our direction, and lets the station send what it has kept: that
-// may be the answer to an earlier request.
-func (k *primary) start(ctx context.Context, conn *line.Conn) error {
+// may be the answer to an earlier request. It cannot be asked whether it has
+// more, so it is taken to have none once it has been quiet.
+func (k *primary) start(ctx context.Context, conn *line.Conn, quiet time.Duration) error {
 	for _, function := range [...]ft12.Control{ft12.RequestStatus, ft12.ResetLink} {
 		if _, err := k.transact(ctx, conn, function, nil); err != nil {
 			return err
@@ -53,11 +54,15 @@ func (k *primary) start(ctx context.Context, conn *line.Conn) error {
 	}
 	k.mux.Up()
 	began := time.Now()
-	quiet := k.timeout/4 + k.wire.Endpoint().WireTime(ft12.MaxSize)
+	quiet += k.wire.Endpoint().WireTime(ft12.MaxSize)
 	for range maxStartUp {
 		k.pair.mu.Lock()
 		// Other data may have answers behind it, but must not keep us out for good.
-		until := iecapp.Earliest(latest(began, k.lastData).Add(quiet), latest(began, k.lastReply).Add(4*quiet))
+		until := iecapp.Earliest(latest(began, k.activeAt).Add(quiet), latest(began, k.answeredAt).Add(4*quiet))
+		if !k.synced { // the station has yet to start its own direction
+			until = began.Add(4 * quiet)
+		}
+		until = latest(until, k.resendUntil) // a new answer that reads the same would be dropped
 		settled := !time.Now().Before(until)
 		if settled && conn.Err() == nil {
 			k.up, k.resetAt, k.fcb = true, time.Now(), ft12.FCB
@@ -66,7 +71,7 @@ func (k *primary) start(ctx context.Context, conn *line.Conn) error {
 		if settled {
 			return conn.Err()
 		}
-		if err := k.wire.Sleep(ctx, time.Until(until)); err != nil {
+		if err := k.wire.Sleep(ctx, min(time.Until(until), quiet)); err != nil {
 			return err
 		}
 	}
@@ -106,7 +111,10 @@ func (k *primary) Send(ctx context.Context, call *iecapp.Call) error {
 }
 
 func (k *primary) Flush(ctx context.Context, call *iecapp.Call) error {
-	return k.inTurn(ctx, call.Urgent(), func(conn *line.Conn) (bool, error) { return false, k.start(ctx, conn) })
+	return k.inTurn(ctx, call.Urgent(), func(conn *line.Conn) (bool, error) {
+		// An answer is known to be missing, so allow for the station's repetitions.
+		return false, k.start(ctx, conn, 3*k.timeout)
+	})
 }
 
 // Keep tests a silent link, which is how a dead one is found.

@@ -21,7 +21,8 @@ const (
 	// Malformed is an ASDU that could not be decoded. The event has its header,
 	// if it had one.
 	Malformed = Kind(iecapp.Malformed)
-	// Lost stands where objects were dropped because nobody was listening.
+	// Lost stands where objects were dropped because nobody was listening, or
+	// where a balanced 101 link has missed a frame.
 	Lost = Kind(iecapp.Lost)
 	// LinkUp means that data flows, at the start of Listen or again. Changes may
 	// have been missed, so this is the time to interrogate.
@@ -46,7 +47,7 @@ type Event struct {
 	ASDU asdu.ASDU
 	// Err explains [Malformed], [Lost] and [LinkDown].
 	Err error
-	// Lost is the number of objects that were dropped.
+	// Lost is the number of objects that were dropped, if that is known.
 	Lost int
 	// Received and Generation are the time and [Client.Generation] at which the
 	// event arrived, which may be well before it is handled.

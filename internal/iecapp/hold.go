@@ -49,7 +49,7 @@ func (m *Mux) demand() (waitingSince time.Time, listeners bool) {
 	for _, s := range m.stations {
 		listeners = listeners || s.queue.listening
 		for _, c := range s.calls {
-			if c.attended && c.stage != finished {
+			if c.attended {
 				waitingSince = Earliest(waitingSince, c.began)
 			}
 		}

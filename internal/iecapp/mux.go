@@ -155,6 +155,20 @@ func (m *Mux) Down(cause error) {
 	m.up = false
 }
 
+// Gap records that the link has lost an ASDU, which may have been anyone's.
+func (m *Mux) Gap(cause error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, s := range m.stations {
+		s.push(Event{Kind: Lost, Err: cause})
+		for _, c := range s.calls {
+			if c.stage != unsent && !c.satisfied() && !c.Urgent() {
+				c.flaw = cause
+			}
+		}
+	}
+}
+
 // Doubt changes the stations' generation though the link is not lost.
 func (m *Mux) Doubt() { m.breaks.Add(1) }
 

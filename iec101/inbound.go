@@ -1,0 +1,127 @@
+package iec101
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/ft12"
+	"github.com/gridpoll/gridpoll/internal/iecapp"
+)
+
+const (
+	// A repetition that comes this soon after our acknowledgement has crossed it.
+	// A second acknowledgement would pass for that of the station's next frame.
+	crossing = 100 * time.Millisecond
+	// The station's reset this soon after ours belongs to the same start.
+	sameStart = 2 * time.Second
+	// A station that has an ASDU left over from before its reset sends it by then.
+	resendWithin = 4 * time.Second
+)
+
+// An acknowledgement does not say what it is for, so a station can take a late
+// one for that of a frame that never arrived.
+var errSkipped = fail.BadReply("the station's frame count shows that a frame was lost")
+
+// inbound is the station's direction of a balanced link, where we are secondary.
+// It outlives a connection, as the station's own state does behind a terminal
+// server.
+type inbound struct {
+	synced  bool         // the station's frame count is known
+	lastFCB ft12.Control // of its last counted frame
+	last    []byte       // that frame's data
+	owesAck bool         // for data that is not yet handled
+	ackedAt time.Time
+
+	wasAnswer   bool      // last answered a request
+	resendUntil time.Time // till then, last may come again as if it were new
+
+	activeAt   time.Time // the latest primary frame
+	answeredAt time.Time // the latest ASDU that answers a request
+}
+
+// serve acts on a primary frame, and returns the reply if one is due at once.
+func (p *pair) serve(f ft12.Frame) (reply ft12.Control, now bool) {
+	p.activeAt = time.Now()
+	switch f.Control.Function() {
+	case ft12.RequestStatus:
+		return ft12.Status, true
+	case ft12.ResetLink:
+		p.takeReset()
+		return ft12.Ack, true
+	case ft12.ResetProcess:
+		return ft12.Ack, true
+	case ft12.SendNoReply:
+		if p.mux.Full() == nil {
+			p.deliver(f.Data)
+		}
+	case ft12.SendConfirm, ft12.TestLink:
+		p.takeCounted(f)
+	default:
+		return ft12.NotImplemented, true
+	}
+	return 0, false
+}
+
+func (p *pair) takeReset() {
+	p.synced, p.lastFCB, p.owesAck = true, 0, false
+	if p.wasAnswer {
+		p.resendUntil = time.Now().Add(resendWithin)
+	}
+	// In mid-run, the station may have restarted and forgotten our frame count.
+	if p.up && time.Since(p.resetAt) > sameStart {
+		p.up = false
+		p.mux.Doubt()
+	}
+}
+
+func (p *pair) takeCounted(f ft12.Frame) {
+	same, now := bytes.Equal(f.Data, p.last), time.Now()
+	sameCount := p.synced && f.Control.Has(ft12.FCV) && f.Control&ft12.FCB == p.lastFCB
+	if same && sameCount {
+		wireTime := p.wire.Endpoint().WireTime(len(f.Data) + 2*maxFixedSize)
+		p.owesAck = p.owesAck || now.Sub(p.ackedAt) > crossing+wireTime
+		return
+	}
+	if p.mux.Full() != nil {
+		return // the station will repeat it
+	}
+	if sameCount {
+		p.mux.Gap(errSkipped)
+	}
+	p.synced, p.lastFCB, p.owesAck = true, f.Control&ft12.FCB, true
+	resent := same && now.Before(p.resendUntil)
+	p.last, p.resendUntil = append(p.last[:0], f.Data...), time.Time{}
+	if resent {
+		p.wire.Count.LateReplies.Add(1)
+		return
+	}
+	p.wasAnswer = p.deliver(f.Data)
+}
+
+func (p *pair) deliver(data []byte) (isAnswer bool) {
+	if isAnswer = len(data) > 0 && iecapp.IsAnswer(p.mux.Deliver(data)); isAnswer {
+		p.answeredAt = time.Now()
+	}
+	return isAnswer
+}
+
+// acknowledge confirms the station's latest frame, once its data is handled.
+func (p *pair) acknowledge() {
+	p.mu.Lock()
+	held, again := p.mux.Held()
+	conn, due := p.conn, p.owesAck && held == 0
+	switch {
+	case due:
+		p.owesAck, p.ackedAt = false, time.Now()
+	case again.IsZero():
+	case p.alarm == nil:
+		p.alarm = time.AfterFunc(time.Until(again), p.acknowledge)
+	default:
+		p.alarm.Reset(time.Until(again))
+	}
+	p.mu.Unlock()
+	if due {
+		p.reply(conn, ft12.Ack)
+	}
+}

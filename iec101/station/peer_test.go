@@ -1,0 +1,266 @@
+package station_test
+
+import (
+	"context"
+	"errors"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/iec101"
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/iec101/station"
+	"github.com/gridpoll/gridpoll/iec104"
+)
+
+// Each variable holds the endpoint of a live slave that is set up as
+// docs/iec60870-interoperability.md says.
+const (
+	peer104Variable        = "GRIDPOLL_IEC104_PEER"
+	peerUnbalancedVariable = "GRIDPOLL_IEC101_UNBALANCED_PEER"
+	peerBalancedVariable   = "GRIDPOLL_IEC101_BALANCED_PEER"
+)
+
+// The slave's addresses that do more than remember a command.
+const (
+	peerRefuses = 5010
+	peerFloods  = 5014
+	peerClock   = 5015
+)
+
+var peerTime = time.Date(2024, 3, 15, 12, 34, 56, 789e6, time.UTC)
+
+// peer is a live slave.
+type peer struct {
+	*station.Client
+	stranger *station.Client // a common address that it does not have
+	stats    func() gridpoll.Stats
+}
+
+func peerEndpoint(t *testing.T, variable string) string {
+	endpoint := os.Getenv(variable)
+	if endpoint == "" {
+		t.Skipf("%s does not name a live slave", variable)
+	}
+	return endpoint
+}
+
+func peerCheck(t *testing.T, errs ...error) {
+	t.Helper()
+	if err := errors.Join(errs...); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func peerWant[T any](t *testing.T, want, got T) {
+	t.Helper()
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("(-want +got):\n%s", diff)
+	}
+}
+
+func TestPeer104(t *testing.T) {
+	line, err := iec104.Open(peerEndpoint(t, peer104Variable), iec104.Config{T3: 1500 * time.Millisecond})
+	peerCheck(t, err)
+	defer line.Close()
+	client, err1 := line.Client(1, iec104.ClientConfig{})
+	stranger, err2 := line.Client(2, iec104.ClientConfig{})
+	peerCheck(t, err1, err2)
+	p := peer{client, stranger, line.Stats}
+	p.run(t, 100_000) // three times through the sequence numbers
+
+	t.Run("stop and start", func(t *testing.T) {
+		peerCheck(t, line.Stop(t.Context()))
+		before := line.Stats()
+		time.Sleep(4 * time.Second)
+		if line.Stats().BytesReceived == before.BytesReceived {
+			t.Error("no test frames on an idle link")
+		}
+		peerCheck(t, line.Start(t.Context()))
+		p.interrogate(t)
+		peerWant(t, 0, line.Stats().Reconnects)
+	})
+}
+
+func TestPeerUnbalanced(t *testing.T) { peer101(t, peerUnbalancedVariable, iec101.Config{}) }
+
+func TestPeerBalanced(t *testing.T) { peer101(t, peerBalancedVariable, iec101.Config{Balanced: true}) }
+
+func peer101(t *testing.T, variable string, config iec101.Config) {
+	line, err := iec101.Open(peerEndpoint(t, variable), config)
+	peerCheck(t, err)
+	defer line.Close()
+	settings := iec101.ClientConfig{LinkAddress: new(uint16(1)), Timeout: 3 * time.Second}
+	client, err1 := line.Client(1, settings)
+	stranger, err2 := line.Client(2, settings)
+	peerCheck(t, err1, err2)
+	peer{client, stranger, line.Stats}.run(t, 300)
+}
+
+func (p peer) run(t *testing.T, events int) {
+	t.Run("interrogation", p.interrogate)
+	t.Run("counters", p.counters)
+	t.Run("commands", p.commands)
+	t.Run("parameters", p.parameters)
+	t.Run("system", p.system)
+	t.Run("refusals", p.refusals)
+	t.Run("events", func(t *testing.T) { p.events(t, events) })
+	if s := p.stats(); s.BadFrames+s.Timeouts+s.Reconnects > 0 {
+		t.Errorf("the link had trouble: %+v", s)
+	}
+}
+
+// peerFloats is the answer to a station interrogation.
+func peerFloats() (objects []asdu.Object) {
+	for address := uint32(1); address <= 60; address++ {
+		objects = append(objects, asdu.Object{Address: address, Type: asdu.Float, Value: 99.5 + float64(address)})
+	}
+	return objects
+}
+
+func (p peer) interrogate(t *testing.T) {
+	all, err := p.Interrogate(t.Context(), station.All)
+	peerCheck(t, err)
+	peerWant(t, peerFloats(), all)
+	group, err := p.Interrogate(t.Context(), 1)
+	peerCheck(t, err)
+	peerWant(t, []asdu.Object{
+		{Address: 101, Type: asdu.SinglePoint, Value: 1, Quality: asdu.Blocked},
+		{Address: 102, Type: asdu.DoublePointCP56, Value: asdu.DoubleOn, Time: asdu.Stamp{At: peerTime}},
+		{Address: 103, Type: asdu.StepPosition, Value: -64, Transient: true},
+		{Address: 104, Type: asdu.Bitstring, Value: 0xFFFFFFFF},
+		{Address: 105, Type: asdu.Normalized, Value: -0.25, Quality: asdu.Overflow},
+		{Address: 106, Type: asdu.Scaled, Value: -1},
+		{Address: 107, Type: asdu.Scaled, Value: -32768, Quality: asdu.Invalid},
+	}, group)
+}
+
+func (p peer) counters(t *testing.T) {
+	want, err := p.Counters(t.Context(), station.All)
+	if err != nil || len(want) != 1 || want[0].Value != 123456789 {
+		t.Fatalf("got %v, %v", want, err)
+	}
+	for _, freeze := range []station.Freeze{station.FreezeOnly, station.FreezeAndReset, station.ResetOnly} {
+		peerCheck(t, p.FreezeCounters(t.Context(), 1, freeze))
+		if freeze != station.ResetOnly {
+			want[0].Sequence = (want[0].Sequence + 1) % 32
+		}
+		got, err := p.Counters(t.Context(), 1)
+		peerCheck(t, err)
+		peerWant(t, want, got)
+	}
+}
+
+// understood checks what the slave made of the last request to an address.
+func (p peer) understood(t *testing.T, address uint32, value float64, at time.Time) {
+	t.Helper()
+	o, err := p.Read(t.Context(), address)
+	if err != nil || o.Value != value || !o.Time.At.Equal(at) {
+		t.Errorf("address %d holds %v at %v, %v; want %v at %v", address, o.Value, o.Time, err, value, at)
+	}
+}
+
+func (p peer) commands(t *testing.T) {
+	// The first of each pair is sent plain and direct, the second tagged and selected.
+	values := [][2]float64{{1, 0}, {2, 1}, {1, 2}, {-0.5, -1}, {-32768, 32767}, {49.75, -1.5}, {0x345678, 0x80000000}}
+	for i, pair := range values {
+		address := 5000 + uint32(i)
+		plain := station.Command{Type: asdu.SingleCommand + asdu.Type(i), Address: address, Value: pair[0]}
+		peerCheck(t, p.Execute(t.Context(), plain))
+		p.understood(t, address, pair[0], time.Time{})
+
+		tagged := station.Command{Type: asdu.SingleCommandCP56 + asdu.Type(i), Address: address, Value: pair[1], Time: peerTime, AwaitTermination: true}
+		if tagged.Type == asdu.BitstringCommandCP56 {
+			peerCheck(t, p.Execute(t.Context(), tagged))
+		} else {
+			peerCheck(t, p.Select(t.Context(), tagged), p.Deselect(t.Context(), tagged))
+			p.understood(t, address, pair[0], time.Time{})
+			peerCheck(t, p.SelectAndExecute(t.Context(), tagged))
+		}
+		p.understood(t, address, pair[1], peerTime)
+	}
+}
+
+func (p peer) parameters(t *testing.T) {
+	for typ, value := range map[asdu.Type]float64{asdu.NormalizedParameter: -0.25, asdu.ScaledParameter: -7, asdu.FloatParameter: 2.5} {
+		peerCheck(t, p.LoadParameters(t.Context(), station.Parameters{Type: typ, Address: 5008, Qualifier: station.Threshold, Values: []float64{value}}))
+		p.understood(t, 5008, value, time.Time{})
+	}
+	peerCheck(t, p.ActivateParameter(t.Context(), 5008, 3, true), p.ActivateParameter(t.Context(), 5008, 3, false))
+	p.understood(t, 5008, 3, time.Time{})
+}
+
+func (p peer) system(t *testing.T) {
+	ctx := t.Context()
+	at := time.Now().Truncate(time.Millisecond)
+	peerCheck(t, p.Test(ctx), p.SyncClock(ctx), p.SetClock(ctx, at))
+	p.understood(t, peerClock, 0, at)
+	if p.Protocol() == "iec101" {
+		delay, err := p.MeasureDelay(ctx)
+		peerCheck(t, err, p.LoadDelay(ctx, delay))
+	}
+	before := p.Generation()
+	peerCheck(t, p.ResetProcess(ctx, station.ResetGeneral), p.Test(ctx))
+	if p.Generation() == before {
+		t.Error("the end of initialization left the generation as it was")
+	}
+}
+
+func (p peer) refusals(t *testing.T) {
+	ctx := t.Context()
+	_, group := p.Interrogate(ctx, 16)
+	_, common := p.stranger.Interrogate(ctx, station.All)
+	_, read := p.Read(ctx, 9999)
+	var got []station.RefusedError
+	for _, err := range []error{
+		group, common, read,
+		p.Execute(ctx, station.Command{Type: asdu.SingleCommand, Address: peerRefuses}),
+		p.SelectAndExecute(ctx, station.Command{Type: asdu.SingleCommand, Address: 6000}),
+	} {
+		refusal, ok := errors.AsType[*station.RefusedError](err)
+		if !ok {
+			t.Fatalf("refusal %d: %v", len(got), err)
+		}
+		got = append(got, *refusal)
+	}
+	peerWant(t, []station.RefusedError{
+		{Type: asdu.Interrogation, Cause: asdu.ActivationCon},
+		{Type: asdu.Interrogation, Cause: asdu.UnknownCommon},
+		{Type: asdu.Read, Cause: asdu.UnknownAddress, Address: 9999},
+		{Type: asdu.SingleCommand, Cause: asdu.ActivationCon, Address: peerRefuses},
+		{Type: asdu.SingleCommand, Cause: asdu.UnknownAddress, Address: 6000},
+	}, got)
+}
+
+// events has the slave count to n, and calls it from inside the handler on the way.
+func (p peer) events(t *testing.T, n int) {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
+	next := 0
+	err := p.Listen(ctx, func(e station.Event) error {
+		switch {
+		case e.Kind == station.LinkUp && next == 0:
+			return p.Execute(ctx, station.Command{Type: asdu.FloatSetpoint, Address: peerFloods, Value: float64(n)})
+		case e.Kind != station.Data:
+			t.Errorf("after %d events: %v, %v", next, e.Kind, e.Err)
+		case e.ASDU.Type == asdu.FloatCP56:
+			want := []asdu.Object{{Address: 7000, Type: asdu.FloatCP56, Value: float64(next), Time: asdu.Stamp{At: peerTime}}}
+			if !slices.Equal(want, e.ASDU.Objects) {
+				t.Fatalf("event %d is %v", next, e.ASDU.Objects)
+			}
+			if next++; next == n {
+				cancel()
+			} else if next == n/2 {
+				p.interrogate(t)
+			}
+		}
+		return nil
+	})
+	if next != n {
+		t.Errorf("%d of %d events: %v", next, n, err)
+	}
+}

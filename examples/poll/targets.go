@@ -17,11 +17,13 @@ type target struct {
 	meter  meters.Meter
 }
 
-// tour is polled when no model is named: each model once, on all four protocols.
+// tour is polled when no model is named: every model, and all four protocols.
 var tour = []catalog.Device{
 	{Model: "pm296", Protocol: "dnp3"},
 	{Model: "em920", Protocol: "dnp3"},
 	{Model: "sa300", Protocol: "dnp3"},
+	{Model: "pm130", Protocol: "iec104"},
+	{Model: "pm130", Protocol: "iec101"},
 	{Model: "pqmii", Protocol: "modbus-rtu"},
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/pm130"
 )
 
 // Device describes a meter and how to reach it. Model, Endpoint and Address are
@@ -45,15 +46,21 @@ type Device struct {
 	// nothing says that they have changed. Zero: a minute. Negative: they are read
 	// for each Read.
 	SetupInterval time.Duration
-	// EventInterval is how often a DNP3 meter is asked for events, while someone
-	// listens for them.
+	// EventInterval is how often the meter is asked for events, on DNP3 and
+	// unbalanced iec101, while someone listens for them.
 	EventInterval time.Duration
+	// LinkAddress is the meter's link address on iec101. Nil: Address.
+	LinkAddress *uint16
+	// Assume says what a unit does not tell, or corrects a guess of its package.
+	Assume Assumptions
 
 	// The fields below belong to the line, so the meters on an endpoint must agree
 	// on them. Of Dial and Logger, the first meter's are used.
 
 	// Master is our own DNP3 link address. Nil: 1.
 	Master *uint16
+	// IEC101 describes an iec101 link.
+	IEC101 IEC101Link
 	// TLS configures a tls:// endpoint. Nil verifies against the system's roots.
 	TLS *tls.Config
 	// Dial, if not nil, opens the line. With an empty Endpoint the line is this
@@ -61,6 +68,25 @@ type Device struct {
 	Dial func(context.Context) (io.ReadWriteCloser, error)
 	// Logger, if not nil, gets every frame at the debug level.
 	Logger *slog.Logger
+}
+
+// IEC101Link is the mode and the field sizes, in octets, of an IEC 60870-5-101
+// link. The zero value is the PM130's factory setting.
+type IEC101Link struct {
+	Balanced          bool
+	LinkAddressSize   int // zero: 1
+	CauseSize         int // zero: 1
+	CommonAddressSize int // zero: 1
+	ObjectAddressSize int // zero: 2
+}
+
+// Assumptions holds the fields of that name in the models' own Config types. Each
+// model ignores those of the others.
+type Assumptions struct {
+	AuxMilliamperes bool              // pm296
+	ThreeWire       bool              // pqmii on dnp3
+	UnscaledPower   float64           // pqmii on dnp3
+	PM130           pm130.Assumptions // pm130
 }
 
 // Open checks a description and returns its meter. It does no I/O: the line

@@ -28,6 +28,7 @@ type settings struct {
 	protocol string
 	endpoint line.Endpoint
 	master   uint16
+	iec101   IEC101Link
 	tls      *tls.Config
 }
 
@@ -38,7 +39,7 @@ var leases = struct {
 
 // share returns the device's line, and opens it for its first user.
 func share(d Device) (*lease, error) {
-	want := lease{settings: settings{protocol: d.Protocol, master: 1, tls: d.TLS}, users: 1}
+	want := lease{settings: settings{protocol: d.Protocol, master: 1, iec101: d.IEC101.withDefaults(), tls: d.TLS}, users: 1}
 	if d.Master != nil {
 		want.settings.master = *d.Master
 	}

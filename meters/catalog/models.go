@@ -2,10 +2,13 @@ package catalog
 
 import (
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/em920"
+	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/pm130"
 	"github.com/gridpoll/gridpoll/meters/pm296"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 	"github.com/gridpoll/gridpoll/meters/sa300"
@@ -17,6 +20,10 @@ var models = []model{
 	{"pm296", "SATEC PM296 and RPM096", []driver{{dnp3Name, satecPoints(satecmap.PM296), over(dnp3Client, newPM296)}}},
 	{"em920", "SATEC EM920", []driver{{dnp3Name, satecPoints(satecmap.EM920), over(dnp3Client, newEM920)}}},
 	{"sa300", "SATEC SA300", []driver{{dnp3Name, satecPoints(satecmap.SA300), over(dnp3Client, newSA300)}}},
+	{"pm130", "SATEC PM130 PLUS", []driver{
+		{iec104Name, pm130map.AllPoints, over(iec104Client, newPM130)},
+		{iec101Name, pm130map.AllPoints, over(iec101Client, newPM130)},
+	}},
 	{"pqmii", "GE Multilin PQMII", []driver{
 		{modbusRTU, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
 		{modbusTCP, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
@@ -29,7 +36,9 @@ func satecPoints(table func() *satecmap.Map) func() []meters.Point {
 }
 
 func newPM296(client *dnp3.Client, d Device, release func() error) (meters.Meter, error) {
-	return pm296.New(client, pm296.Config{SetupInterval: d.SetupInterval, EventInterval: d.EventInterval, OnClose: release})
+	return pm296.New(client, pm296.Config{
+		SetupInterval: d.SetupInterval, EventInterval: d.EventInterval, AuxMilliamperes: d.Assume.AuxMilliamperes, OnClose: release,
+	})
 }
 
 func newEM920(client *dnp3.Client, d Device, release func() error) (meters.Meter, error) {
@@ -44,10 +53,19 @@ func newSA300(client *dnp3.Client, d Device, release func() error) (meters.Meter
 	})
 }
 
+func newPM130(client *station.Client, d Device, release func() error) (meters.Meter, error) {
+	return pm130.New(client, pm130.Config{
+		SetupInterval: d.SetupInterval, Password: d.Password, Assumptions: d.Assume.PM130, OnClose: release,
+	})
+}
+
 func newPQMII(client *modbus.Client, d Device, release func() error) (meters.Meter, error) {
 	return pqmii.New(client, pqmii.Config{SetupInterval: d.SetupInterval, Zone: d.Zone, OnClose: release})
 }
 
 func newPQMIIOnDNP3(client *dnp3.Client, d Device, release func() error) (meters.Meter, error) {
-	return pqmii.NewDNP3(client, pqmii.Config{SetupInterval: d.SetupInterval, EventInterval: d.EventInterval, OnClose: release})
+	return pqmii.NewDNP3(client, pqmii.Config{
+		SetupInterval: d.SetupInterval, EventInterval: d.EventInterval,
+		ThreeWire: d.Assume.ThreeWire, UnscaledPower: d.Assume.UnscaledPower, OnClose: release,
+	})
 }

@@ -1,13 +1,17 @@
 package metertest
 
 import (
+	"io"
 	"math"
+	"sync/atomic"
 
 	"github.com/gridpoll/gridpoll/internal/dnp3sim"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/iecsim"
 	"github.com/gridpoll/gridpoll/internal/modbussim"
 	"github.com/gridpoll/gridpoll/internal/simline"
 	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/internal/pm130sim"
 	"github.com/gridpoll/gridpoll/meters/internal/pqmiisim"
 	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
@@ -25,6 +29,11 @@ var buses = map[string]func() bus{
 		outstations := dnp3sim.NewBus()
 		return bus{outstations.Serve, attachDNP3(outstations)}
 	},
+	"iec101": func() bus {
+		links := iecsim.NewWire(1)
+		return bus{links.Serve, attachIEC101(links)}
+	},
+	"iec104": newIEC104,
 	"modbus-rtu": func() bus {
 		units := new(modbussim.Bus)
 		return bus{units.ServeRTU, attachModbus(units)}
@@ -48,6 +57,33 @@ func attachDNP3(outstations *dnp3sim.Bus) func(catalog.Device, *sim.State) (func
 		outstations.Add(meter.Outstation(device.Address))
 		return meter.Restart, nil
 	}
+}
+
+func attachIEC101(links *iecsim.Wire) func(catalog.Device, *sim.State) (func(), error) {
+	return func(device catalog.Device, state *sim.State) (func(), error) {
+		if device.Address >= math.MaxUint8 {
+			return nil, fail.Invalid("address %d; a one-octet link address is 1 to 254", device.Address)
+		}
+		meter := pm130sim.New(state, pm130sim.Config{Address: device.Address, Serial: true})
+		links.Add(&iecsim.Link{Station: meter.Station, Address: device.Address})
+		return meter.Restart, nil
+	}
+}
+
+func newIEC104() bus {
+	var only atomic.Pointer[pm130sim.Meter]
+	serve := func(conn io.ReadWriteCloser) {
+		if meter := only.Load(); meter != nil {
+			meter.Serve104(conn)
+		}
+	}
+	return bus{serve, func(device catalog.Device, state *sim.State) (func(), error) {
+		meter := pm130sim.New(state, pm130sim.Config{Address: device.Address})
+		if !only.CompareAndSwap(nil, meter) {
+			return nil, fail.Invalid("a meter on iec104 has its socket to itself")
+		}
+		return meter.Restart, nil
+	}}
 }
 
 func attachModbus(units *modbussim.Bus) func(catalog.Device, *sim.State) (func(), error) {

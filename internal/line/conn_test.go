@@ -152,6 +152,15 @@ func TestEchoesOfSeveralFramesAreRemoved(t *testing.T) {
 	})
 }
 
+func TestAReplyThatEndsLikeAMissingEcho(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, conn, far := connectPipe(t, "tcp://a:1?echo=true", line.Config{})
+		mustWrite(t.Context(), t, conn, ">request")
+		send(t, far, "<reply>")
+		wantFrame(t, conn, "<reply>")
+	})
+}
+
 func TestWriteSaysWhetherAnythingLeft(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l, conn, _ := connectPipe(t, "", line.Config{})

@@ -24,7 +24,7 @@ type FramerFunc func(received []byte) (skip, length int)
 // Frame calls f.
 func (f FramerFunc) Frame(received []byte) (skip, length int) { return f(received) }
 
-// input holds received bytes. buf[start:ready] is for the framer, and
+// input holds received bytes. buf[start:end] is unread, and of that
 // buf[ready:end] may yet turn out to be an echo.
 type input struct {
 	buf               []byte
@@ -87,11 +87,16 @@ func (c *Conn) Buffered() int { return c.input.end - c.input.start }
 func (c *Conn) nextFrame(framer Framer) []byte {
 	in := &c.input
 	for in.start < in.ready {
-		skip, length := framer.Frame(in.buf[in.start:in.ready])
+		// A frame may end in bytes that look like the start of an echo, but not begin there.
+		skip, length := framer.Frame(in.buf[in.start:in.end])
+		if certain := in.ready - in.start; skip >= certain {
+			skip, length = certain, 0
+		}
 		c.skip(skip)
 		if length > 0 {
 			frame := in.buf[in.start : in.start+length]
 			in.start += length
+			in.ready = max(in.ready, in.start)
 			in.skipping = false
 			c.worked.Store(true)
 			c.traceReceived("received", frame)

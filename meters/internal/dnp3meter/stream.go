@@ -157,7 +157,8 @@ func (r *streaming) deliver(batch dnp3.Batch, decode Decoder) error {
 // read marks a value invalid if it may predate a change of setup that matters to it.
 func (r *streaming) read(p *dnp3.Point, decode Decoder) (meters.Reading, bool) {
 	reading, known := decode(p)
-	if before, _ := r.settled(p); before.Point != reading.Point || before.Value != reading.Value && !math.IsNaN(reading.Value) {
+	before, possible := r.settled(p)
+	if possible && (before.Point != reading.Point || before.Value != reading.Value && !math.IsNaN(reading.Value)) {
 		reading.Quality |= meters.Invalid
 	}
 	if reading.Time.IsZero() {

@@ -1,14 +1,22 @@
 package satecdnp3_test
 
 import (
+	"context"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/dnp3sim"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
+	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
 	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	"github.com/gridpoll/gridpoll/meters/internal/setting"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 	"github.com/gridpoll/gridpoll/meters/pm296"
 	"github.com/gridpoll/gridpoll/meters/satec"
@@ -100,4 +108,36 @@ func TestWriteThatStopsHalfway(t *testing.T) {
 	if !strings.Contains(err.Error(), "after 1 of 2 messages") || len(written) != 1 {
 		t.Errorf("error = %v after writing %v, want it to tell of the first message", err, written)
 	}
+}
+
+func TestReadsDuringWritesAreScaledRightly(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		rig := st.Simulate(t, satecsim.PM296, sim.Setup{})
+		m := st.Must(pm296.New(rig.Client, pm296.Config{}))(t)
+		writing, stop := context.WithCancel(t.Context())
+		var readers sync.WaitGroup
+		for _, name := range []meters.Quantity{"AI:0", "AI:37120", "AI:35840"} {
+			readers.Go(func() {
+				for writing.Err() == nil {
+					if r, err := m.Read(t.Context(), name); err == nil && r[0].Value != 230 {
+						t.Errorf("read %v, want 230 V", r[0])
+					}
+				}
+			})
+		}
+		// The PT ratio changes in the third of six messages.
+		group := satecdnp3.Struct("test setup", func(s *[18]int) (fields []setting.Field) {
+			for i, register := range []int{833, 835, 837, 839, 841, 843, 1, 845, 847, 849, 851, 853, 855, 857, 859, 861, 863, 12} {
+				fields = append(fields, setting.Bind(register, "", &s[i], setting.Between(0, 99)))
+			}
+			return fields
+		})
+		for _, value := range []int{20, 10, 20, 10} {
+			if err := group.Write(t.Context(), m.Meter.(*satecdnp3.Meter), [18]int(slices.Repeat([]int{value}, 18))); err != nil {
+				t.Error(err)
+			}
+		}
+		stop()
+		readers.Wait()
+	})
 }

@@ -116,7 +116,7 @@ func (r *Reader[Setup, Spec]) Consistently(ctx context.Context, read func(*State
 	if err != nil {
 		return err
 	}
-	for range maxAttempts {
+	for attempt := range maxAttempts {
 		if err := read(before); err != nil {
 			if ctx.Err() == nil {
 				r.Invalidate() // a meter that was away may come back changed
@@ -127,7 +127,9 @@ func (r *Reader[Setup, Spec]) Consistently(ctx context.Context, read func(*State
 			return nil
 		}
 		after, err := r.State(ctx)
-		if err != nil || before.sameAs(after) {
+		// On a line that keeps breaking, equal setups on both sides of the read will
+		// do. Not at first: the meter may have left a remembered setup and gone back.
+		if err != nil || attempt > 0 && before.sameAs(after) {
 			return err
 		}
 		before = after

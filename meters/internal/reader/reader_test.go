@@ -143,6 +143,21 @@ func TestReconnectsDuringEveryPoll(t *testing.T) {
 	}
 }
 
+func TestASetupThatChangesAndChangesBack(t *testing.T) {
+	s, r := start(reader.Config{})
+	wantReadings(t, r, current, "current.l1 2 A")
+	polls := 0
+	s.duringPoll = func() error {
+		if polls++; polls == 1 {
+			s.generation++ // this reply came from under the other setup
+		}
+		return nil
+	}
+	if wantReadings(t, r, current, "current.l1 2 A"); polls != 2 {
+		t.Errorf("%d polls, want the first one thrown away", polls)
+	}
+}
+
 func TestClose(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		closes := 0

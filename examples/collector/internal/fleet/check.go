@@ -1,0 +1,120 @@
+package fleet
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/catalog"
+)
+
+// checker holds each entry against the catalog and the entries before it.
+type checker struct {
+	*parser
+	models       []catalog.Model
+	names        map[string]int // the line of each
+	places       map[place]entry
+	firstOnLine  map[string]entry
+	vocabularies map[[3]string]vocabulary
+	// The catalog knows which settings clash, and opening does no I/O.
+	opened []meters.Meter
+}
+
+type place struct {
+	line    string
+	address uint16
+}
+
+func newChecker(p *parser) *checker {
+	return &checker{
+		parser: p, models: catalog.Models(), names: map[string]int{}, places: map[place]entry{},
+		firstOnLine: map[string]entry{}, vocabularies: map[[3]string]vocabulary{},
+	}
+}
+
+func (c *checker) closeMeters() {
+	for _, meter := range c.opened {
+		_ = meter.Close()
+	}
+}
+
+func (c *checker) check(e entry) Meter {
+	if !c.complete(e) {
+		return Meter{}
+	}
+	if first := c.names[e.Name]; first != 0 {
+		c.fail(e.lines["name"], "the name %q is also on line %d", e.Name, first)
+	} else {
+		c.names[e.Name] = e.lines["name"]
+	}
+	var err error
+	if e.Line, err = e.Device.Line(); err != nil {
+		c.fail(e.lines["endpoint"], "%s", plain(err))
+	}
+	if !c.knownModel(&e) || err != nil {
+		return Meter{}
+	}
+	c.open(e)
+	for _, g := range c.readGroups(e) {
+		g.Quantities = c.quantities(e, g.quantities)
+		e.Groups = append(e.Groups, g.Group)
+	}
+	return e.Meter
+}
+
+func (c *checker) complete(e entry) bool {
+	missing := slices.DeleteFunc([]string{"name", "model", "endpoint", "address"}, func(key string) bool { return e.lines[key] != 0 })
+	if len(missing) > 0 {
+		c.fail(e.line, "this meter has no %s", strings.Join(missing, " and no "))
+	}
+	return len(missing) == 0
+}
+
+// knownModel also gives the model and the protocol the catalog's spelling.
+func (c *checker) knownModel(e *entry) bool {
+	d := &e.Device
+	var names []string
+	for _, model := range c.models {
+		if names = append(names, model.Name); !strings.EqualFold(model.Name, d.Model) {
+			continue
+		}
+		protocol := strings.ToLower(d.Protocol)
+		if protocol != "" && !slices.Contains(model.Protocols, protocol) {
+			c.failUnknown(e.lines["protocol"], model.Name+" protocol", d.Protocol, model.Protocols)
+			return false
+		}
+		d.Model, d.Protocol = model.Name, protocol
+		return true
+	}
+	c.failUnknown(e.lines["model"], "model", d.Model, names)
+	return false
+}
+
+func (c *checker) open(e entry) {
+	here := place{e.Line, e.Device.Address}
+	if other, taken := c.places[here]; taken {
+		c.fail(max(e.line, e.lines["address"]), "address %d on %s is taken by %q on line %d", here.address, e.Line, other.Name, other.line)
+		return
+	}
+	c.places[here] = e
+
+	meter, err := catalog.Open(e.Device)
+	first, shared := c.firstOnLine[e.Line]
+	switch {
+	case err == nil:
+		c.opened = append(c.opened, meter)
+		if !shared {
+			c.firstOnLine[e.Line] = e
+		}
+	case shared:
+		c.fail(e.line, "meter %q, on one line with %q on line %d: %s", e.Name, first.Name, first.line, plain(err))
+	default:
+		c.fail(e.line, "meter %q: %s", e.Name, plain(err))
+	}
+}
+
+// plain leaves out the words of an error that are meant for programmers.
+func plain(err error) string {
+	return strings.NewReplacer("catalog: ", "", gridpoll.ErrInvalid.Error()+": ", "").Replace(err.Error())
+}

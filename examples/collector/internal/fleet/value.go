@@ -1,0 +1,111 @@
+package fleet
+
+import (
+	"os"
+	"strconv"
+	"strings"
+	"time"
+	_ "time/tzdata" // zones work on machines without a zone database
+	"unicode"
+
+	"go.yaml.in/yaml/v4"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/gridpoll/gridpoll/meters"
+)
+
+const (
+	maxName     = 128 // bytes
+	maxDuration = 24 * time.Hour
+)
+
+// text returns a scalar as it was typed, so that YAML's guesses at types play no
+// part: the name "no" is no boolean, and the address 010 is not octal. It
+// returns "" after reporting a problem.
+func (p *parser) text(v pair) string {
+	text := strings.TrimSpace(v.value.Value)
+	switch {
+	case v.value.Kind != yaml.ScalarNode:
+		p.fail(v.line, "%s takes a single value", v.key)
+	case isEmpty(v.value) || text == "":
+		p.fail(v.line, "%s has no value", v.key)
+	default:
+		return text
+	}
+	return ""
+}
+
+// scalar converts a value. If that fails, it reports what was expected.
+func scalar[T any](p *parser, v pair, expected string, convert func(string) (T, bool)) (value T) {
+	if text := p.text(v); text != "" {
+		var ok bool
+		if value, ok = convert(text); !ok {
+			p.fail(v.line, "%s: %.60q is not %s", v.key, text, expected)
+		}
+	}
+	return value
+}
+
+// name composes accents, so that an editor cannot change a meter's series and
+// subjects unseen.
+func (p *parser) name(v pair) string {
+	return scalar(p, v, "a name of up to 128 bytes on one line", func(text string) (string, bool) {
+		text = norm.NFC.String(text)
+		return text, len(text) <= maxName && !strings.ContainsFunc(text, unicode.IsControl)
+	})
+}
+
+// parseNumber reads decimal, or hexadecimal after 0x.
+func parseNumber(text string) (uint64, error) {
+	if hex, ok := strings.CutPrefix(strings.ToLower(text), "0x"); ok {
+		return strconv.ParseUint(hex, 16, 32)
+	}
+	return strconv.ParseUint(text, 10, 32)
+}
+
+func (p *parser) number(v pair, most uint16) uint16 {
+	return scalar(p, v, "a whole number from 0 to "+strconv.Itoa(int(most)), func(text string) (uint16, bool) {
+		n, err := parseNumber(text)
+		return uint16(n), err == nil && n <= uint64(most)
+	})
+}
+
+func (p *parser) duration(v pair, least time.Duration) time.Duration {
+	return scalar(p, v, "a time from "+least.String()+" to 24h with its unit, such as 500ms, 10s or 15m", func(text string) (time.Duration, bool) {
+		d, err := time.ParseDuration(strings.ReplaceAll(text, " ", ""))
+		return d, err == nil && least <= d && d <= maxDuration
+	})
+}
+
+var switches = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
+
+func (p *parser) flag(v pair) bool {
+	return scalar(p, v, "true or false", func(text string) (on, ok bool) {
+		on, ok = switches[strings.ToLower(text)]
+		return on, ok
+	})
+}
+
+func (p *parser) zone(v pair) *time.Location {
+	return scalar(p, v, "a time zone such as Europe/Berlin or UTC", func(text string) (*time.Location, bool) {
+		if p.zones[text] == nil {
+			p.zones[text], _ = time.LoadLocation(text)
+		}
+		return p.zones[text], p.zones[text] != nil
+	})
+}
+
+// password never quotes its value.
+func (p *parser) password(v pair) meters.Password {
+	if strings.HasPrefix(p.text(v), "${") {
+		p.fail(v.line, "password is taken literally: name a variable with password_env")
+	}
+	return meters.Password(v.value.Value)
+}
+
+func (p *parser) passwordFromEnv(v pair) meters.Password {
+	return scalar(p, v, "set in the environment", func(name string) (meters.Password, bool) {
+		password := os.Getenv(name)
+		return meters.Password(password), password != ""
+	})
+}

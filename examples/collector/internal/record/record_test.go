@@ -1,0 +1,63 @@
+package record
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/poller"
+)
+
+var (
+	noon = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
+	poll = poller.Result{Meter: `hall "B"`, Group: "fast", Due: noon.In(time.FixedZone("", 3600)), Readings: []meters.Reading{
+		{Point: meters.Point{Quantity: "voltage.l1n", Address: "AI:0", Unit: "V"}, Value: 230.1, Raw: 2301, Time: noon.Add(40 * time.Millisecond)},
+		{Point: meters.Point{Quantity: "current.n"}, Value: math.NaN(), Raw: math.NaN(), Quality: meters.Unsupported, Time: noon},
+	}}
+	event = meters.Event{Kind: meters.Change, Reading: meters.Reading{
+		Point: meters.Point{Quantity: "input.1", Address: "BI:16"}, Value: 1, Raw: 1, Time: noon, Stamp: meters.ValidStamp,
+	}}
+)
+
+// The files hold what users have stored. Add to them, and change nothing.
+func TestVersion1(t *testing.T) {
+	for file, encode := range map[string]func() ([]byte, error){
+		"readings-v1.jsonl": func() ([]byte, error) { return Lines("em920", poll) },
+		"poll-v1.json":      func() ([]byte, error) { return Poll("em920", poll) },
+		"event-v1.json":     func() ([]byte, error) { return Event("main", "em920", event) },
+	} {
+		want, err := os.ReadFile("testdata/" + file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, err := encode()
+		if diff := cmp.Diff(string(bytes.TrimSpace(want)), string(bytes.TrimSpace(got))); err != nil || diff != "" {
+			t.Error(file, err, diff)
+		}
+	}
+}
+
+func TestLinesDecodeAsReadings(t *testing.T) {
+	lines, err := os.ReadFile("testdata/readings-v1.jsonl")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []meters.Reading
+	for line := range bytes.Lines(lines) {
+		var reading meters.Reading
+		if err := json.Unmarshal(line, &reading); err != nil {
+			t.Fatal(err)
+		}
+		got = append(got, reading)
+	}
+	if diff := cmp.Diff(poll.Readings, got, cmpopts.EquateNaNs()); diff != "" {
+		t.Error(diff)
+	}
+}

@@ -16,6 +16,7 @@ type member struct {
 	poller *Poller
 	meter  meters.Meter
 	wire   *wire
+	stream *stream         // nil if events are not wanted
 	life   context.Context // ends on removal
 	cancel context.CancelFunc
 	holds  atomic.Int32  // one each for being listed, a running poll and the stream
@@ -50,10 +51,17 @@ func (m *member) currentHealth() Health {
 	return m.health
 }
 
+func (m *member) count(counter *uint64) {
+	m.wire.mu.Lock()
+	defer m.wire.mu.Unlock()
+	*counter++
+}
+
 // poll completes the result and reports it. It releases the caller's hold.
 func (m *member) poll(group Group, result Result) {
 	defer m.release()
 	config := &m.poller.config
+	m.stream.resume()
 	ctx, cancel := context.WithTimeout(m.life, config.Timeout)
 	result.Readings, result.Err = m.meter.Read(ctx, group.Quantities...)
 	cancel()
@@ -91,7 +99,9 @@ func (m *member) record(result *Result) bool {
 		h.Status = Offline
 		m.backoff = m.longer(m.backoff)
 		m.restUntil = end.Add(m.backoff)
-		m.wire.charge(end, result.Latency)
+		if m.wire.charge(end, result.Latency) {
+			m.stream.suspend()
+		}
 	}
 	return before != h.Status
 }

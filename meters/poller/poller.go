@@ -98,7 +98,9 @@ func (p *Poller) Add(target Target) error {
 	m := newMember(p, target, p.wireFor(target.Line))
 	p.byName[target.Name] = m
 	if source, ok := target.Meter.(meters.EventSource); ok && p.config.OnEvent != nil && !target.NoEvents {
-		m.startStream(source)
+		m.stream = newStream(m, source)
+		m.stream.start()
+		m.restUntil = time.Now().Add(streamHeadStart)
 	}
 	now := time.Now()
 	jobs := make([]*job, len(target.Groups))

@@ -1,6 +1,7 @@
 package poller
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -8,31 +9,66 @@ import (
 )
 
 // A poll can open the connection on which events are waiting. An EventSource
-// does not say when it is listening, so the first poll leaves it this long.
+// does not say when it is listening, so a poll leaves a new stream this long.
 const streamHeadStart = 100 * time.Millisecond
 
 var errStreamEnded = errors.New("the event stream ended without a cause")
 
-// startStream is called before the member has any jobs.
-func (m *member) startStream(source meters.EventSource) {
-	m.hold()
-	started := make(chan struct{})
-	go func() {
-		defer m.release()
-		close(started)
-		m.stream(source)
-	}()
-	<-started
-	m.restUntil = time.Now().Add(streamHeadStart)
+// stream is a member's events. It is suspended while the meter is offline beside
+// live ones, since it would keep calling the meter on their wire. Only Add, and
+// after it the member's polls, start and suspend it.
+type stream struct {
+	member *member
+	source meters.EventSource
+	stop   context.CancelFunc // nil while suspended
+	turn   chan struct{}      // a suspended run keeps it until its handler returns
 }
 
-// stream keeps the meter's events flowing until it is removed.
-func (m *member) stream(source meters.EventSource) {
+func newStream(m *member, source meters.EventSource) *stream {
+	return &stream{member: m, source: source, turn: make(chan struct{}, 1)}
+}
+
+// start needs a hold on the member.
+func (s *stream) start() {
+	ctx, stop := context.WithCancel(s.member.life)
+	s.stop = stop
+	s.member.hold()
+	started := make(chan struct{})
+	go func() {
+		defer s.member.release()
+		close(started)
+		select {
+		case s.turn <- struct{}{}:
+			s.run(ctx)
+			<-s.turn
+		case <-ctx.Done():
+		}
+	}()
+	<-started
+}
+
+// suspend and resume do nothing for a member without a stream.
+func (s *stream) suspend() {
+	if s != nil && s.stop != nil {
+		s.stop()
+		s.stop = nil
+	}
+}
+
+func (s *stream) resume() {
+	if s != nil && s.stop == nil {
+		s.start()
+		sleep(s.member.life, streamHeadStart)
+	}
+}
+
+// run keeps the events flowing until ctx ends.
+func (s *stream) run(ctx context.Context) {
+	m := s.member
 	config, name := &m.poller.config, m.health.Meter
-	var pause time.Duration
-	for {
+	for pause := time.Duration(0); ctx.Err() == nil; sleep(ctx, pause) {
 		refused := false
-		err := source.Events(m.life, func(event meters.Event) error {
+		err := s.source.Events(ctx, func(event meters.Event) error {
 			err := config.OnEvent(m.life, name, event)
 			if refused = err != nil; !refused {
 				pause = 0
@@ -40,7 +76,7 @@ func (m *member) stream(source meters.EventSource) {
 			}
 			return err
 		})
-		if m.life.Err() != nil || errors.Is(err, errors.ErrUnsupported) && !refused {
+		if ctx.Err() != nil || errors.Is(err, errors.ErrUnsupported) && !refused {
 			return
 		}
 		if err == nil {
@@ -51,16 +87,12 @@ func (m *member) stream(source meters.EventSource) {
 			config.OnEventError(m.life, name, err)
 		}
 		pause = m.longer(pause)
-		select {
-		case <-time.After(pause):
-		case <-m.life.Done():
-			return
-		}
 	}
 }
 
-func (m *member) count(counter *uint64) {
-	m.wire.mu.Lock()
-	defer m.wire.mu.Unlock()
-	*counter++
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
 }

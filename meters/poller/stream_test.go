@@ -100,3 +100,33 @@ func TestWhenStreamsAreStarted(t *testing.T) {
 		})
 	}
 }
+
+func TestStreamRestsWhileItsMeterIsOfflineBesideLiveOnes(t *testing.T) {
+	for line, want := range map[string][]string{
+		"":     {"0s on"},
+		"wire": {"0s on", "2.1s off", "21.1s on", "22.2s off", "43.1s on"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r, log := record(t, poller.Config{OnEvent: accept}), make(chan string, 10)
+			meter := &streaming{fake{timeout: time.Second}, func(ctx context.Context, _ func(meters.Event) error) error {
+				log <- fmt.Sprint(time.Since(r.began), " on")
+				<-ctx.Done()
+				log <- fmt.Sprint(time.Since(r.began), " off")
+				return ctx.Err()
+			}}
+			meter.dead.Store(true)
+			r.add("m", line, meter, every(time.Second))
+			r.add("live", line, &fake{}, every(time.Second))
+			pass(30 * time.Second)
+			meter.dead.Store(false)
+			pass(time.Minute)
+			var got []string
+			for len(log) > 0 {
+				got = append(got, <-log)
+			}
+			if diff := cmp.Diff(want, got); diff != "" {
+				t.Errorf("on line %q: %s", line, diff)
+			}
+		})
+	}
+}

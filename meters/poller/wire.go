@@ -95,10 +95,11 @@ func (w *wire) choose(now time.Time) (chosen *job, wait time.Duration) {
 }
 
 // charge makes the offline meters pay for the time that one of them has just
-// wasted, if another meter could have used it.
-func (w *wire) charge(now time.Time, wasted time.Duration) {
-	answers := func(j *job) bool { return j.member.failures == 0 }
-	if slices.ContainsFunc(w.jobs, answers) {
-		w.probeAfter = now.Add((offlineShare - 1) * wasted)
+// wasted, if another meter could have used it. It reports whether one could.
+func (w *wire) charge(now time.Time, wasted time.Duration) bool {
+	if !slices.ContainsFunc(w.jobs, func(j *job) bool { return j.member.failures == 0 }) {
+		return false
 	}
+	w.probeAfter = now.Add((offlineShare - 1) * wasted)
+	return true
 }

@@ -114,10 +114,14 @@ func (s *stream) awaitState(ctx context.Context) (*state, error) {
 		if !isLineFault(err) {
 			return state, err
 		}
-		select {
-		case <-time.After(upkeepInterval):
-		case <-ctx.Done():
-		}
+		pause(ctx)
+	}
+}
+
+func pause(ctx context.Context) {
+	select {
+	case <-time.After(upkeepInterval):
+	case <-ctx.Done():
 	}
 }
 
@@ -143,8 +147,14 @@ func (s *stream) upkeep(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		due = due || last != nil && last.Setup != state.Setup
-		if last = state; due && interval >= 0 {
+		changed := last != nil && last.Setup != state.Setup
+		last = state
+		if changed {
+			// The pause sets the report apart from the events that the change puts in doubt.
+			due = true
+			pause(ctx)
+		}
+		if due && interval >= 0 {
 			// Asking again after a refusal or a bad answer would only get the same.
 			due = isSilence(s.m.client.Refresh(ctx, station.All))
 		}

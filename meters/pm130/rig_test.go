@@ -13,9 +13,11 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/iec101"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/iec104"
+	"github.com/gridpoll/gridpoll/internal/ft12"
 	"github.com/gridpoll/gridpoll/internal/iecsim"
 	"github.com/gridpoll/gridpoll/internal/simline"
 	"github.com/gridpoll/gridpoll/meters"
@@ -91,7 +93,15 @@ func (b bench) connect(t testing.TB) *rig {
 	return r
 }
 
-func (b bench) connect101(r *rig) { r.t.Skip() }
+func (b bench) connect101(r *rig) {
+	link, addressSize := &iecsim.Link{Station: r.unit.Station, Address: 7}, max(int(b.parameters[4481]), 1)
+	r.server = simline.New(iecsim.Unbalanced(ft12.AddressSize(addressSize), link))
+	format := r.unit.Station.Format
+	format.MaxLength = 0 // the meter's package has to find that out
+	line := must(iec101.Open("", iec101.Config{Dial: r.server.Dial, Logger: b.logger, LinkAddressSize: addressSize, Format: format}))(r.t)
+	r.client = must(line.Client(7, iec101.ClientConfig{Zone: b.zone}))(r.t)
+	r.closeAtEnd(line.Close, link.Violations)
+}
 
 func (b bench) connect104(r *rig) {
 	r.server = simline.New(r.unit.Serve104)

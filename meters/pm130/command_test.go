@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -190,6 +191,33 @@ func TestPassword(t *testing.T) {
 		})
 	}
 	bench{}.run(t, func(t *testing.T, r *rig) { same(t, must(r.Locked(t.Context()))(t), false) })
+}
+
+func TestPasswordIsClearedAfterAFailure(t *testing.T) {
+	highWordFirst := parameters{4226: 0, 4227: 13030}
+	send, erase, relock := []sent{word(6208, 0), word(6209, 12)}, []sent{word(6176, 0)}, []sent{word(6208, 0), word(6209, 0)}
+	for lost, want := range []struct {
+		outcome error
+		sent    []sent
+	}{
+		{gridpoll.ErrNotSent, slices.Concat(send, relock)},
+		{gridpoll.ErrOutcomeUnknown, slices.Concat(send, erase, relock)},
+		{gridpoll.ErrOutcomeUnknown, slices.Concat(send, erase, relock)},
+	} {
+		onBothLinks(t, bench{parameters: highWordFirst, config: pm130.Config{Password: "12"}}, func(t *testing.T, r *rig) {
+			writes := 0
+			r.intercept(func(request *asdu.ASDU, replies []asdu.ASDU) []asdu.ASDU {
+				if request.Type != asdu.Read {
+					if writes++; writes == lost+1 {
+						return nil
+					}
+				}
+				return replies
+			})
+			wantError(t, r.EraseEnergy(t.Context()), want.outcome)
+			r.wantSent(want.sent...)
+		})
+	}
 }
 
 func TestBadConfig(t *testing.T) {

@@ -19,16 +19,16 @@ func Example() {
 
 	line, err := iec104.Open(endpoint, iec104.Config{})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer line.Close()
 	client, err := line.Client(1, iec104.ClientConfig{})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	meter, err := pm130.New(client, pm130.Config{})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	readings, err := meter.Read(ctx, meters.VoltageL1N, "harmonic.current.l1.h05", "IOA:22272")
 	fmt.Println(readings, err)
@@ -40,7 +40,7 @@ func ExampleMeter_WritePointMapSetup() {
 	defer simulated.Close()
 	opened, err := catalog.Open(simulated.Device())
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer opened.Close()
 	ctx, meter := context.Background(), opened.(*pm130.Meter)
@@ -50,7 +50,7 @@ func ExampleMeter_WritePointMapSetup() {
 		{Quantity: "input.1", Events: true},
 	})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Println(meter.Read(ctx, "IOA:1", "IOA:101"))
 	// Output: [frequency 50 Hz input.1 0] <nil>
@@ -59,7 +59,7 @@ func ExampleMeter_WritePointMapSetup() {
 func simulate() *metertest.Meter {
 	simulated, err := metertest.Start(metertest.Config{Model: "pm130", Protocol: "iec104"})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	return simulated
 }

@@ -32,6 +32,7 @@ type parameters = map[int]float64
 // bench describes a simulated meter and how it is opened.
 type bench struct {
 	serial     bool
+	class2Only bool // on 101, answers wait for a class 2 poll
 	setup      sim.Setup
 	parameters parameters
 	zone       *time.Location
@@ -94,7 +95,7 @@ func (b bench) connect(t testing.TB) *rig {
 }
 
 func (b bench) connect101(r *rig) {
-	link, addressSize := &iecsim.Link{Station: r.unit.Station, Address: 7}, max(int(b.parameters[4481]), 1)
+	link, addressSize := &iecsim.Link{Station: r.unit.Station, Address: 7, RepliesInClass2: b.class2Only}, max(int(b.parameters[4481]), 1)
 	r.server = simline.New(iecsim.Unbalanced(ft12.AddressSize(addressSize), link))
 	format := r.unit.Station.Format
 	format.MaxLength = 0 // the meter's package has to find that out

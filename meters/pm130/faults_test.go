@@ -1,0 +1,124 @@
+package pm130_test
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/pm130"
+)
+
+func TestRestartWithOtherRatios(t *testing.T) {
+	for name, hangUp := range map[string]bool{"end of initialization": false, "new connection": true} {
+		t.Run(name, func(t *testing.T) {
+			onBothLinks(t, bench{}, func(t *testing.T, r *rig) {
+				wantGood(t, r.read(meters.CurrentL1)[0], 100, 0.01)
+				r.state.SetSetup(sim.Setup{PTRatio: 100, CTPrimary: 1000})
+				if r.unit.Restart(); hangUp {
+					r.unit.Station.Discard()
+					r.server.HangUp()
+				}
+				got, err := r.Read(t.Context(), meters.CurrentL1, meters.VoltageL1N)
+				if hangUp && err != nil {
+					got, err = r.Read(t.Context(), meters.CurrentL1, meters.VoltageL1N)
+				}
+				succeed(t, err)
+				wantGood(t, got[0], 500, 0.04)
+				wantGood(t, got[1], 6640, 0)
+			})
+		})
+	}
+}
+
+func TestReadAmidCyclicData(t *testing.T) {
+	for _, class2Only := range []bool{false, true} {
+		bench{serial: true, class2Only: class2Only, parameters: parameters{4544: 11 | 1<<10}}.run(t, func(t *testing.T, r *rig) {
+			r.server.SetFaults(simline.Faults{Baud: 9600})
+			wantGood(t, r.read(meters.CurrentL1)[0], 100, 0.01)
+			r.state.SetSetup(sim.Setup{CTPrimary: 1000})
+			r.unit.Restart()
+			wantGood(t, r.read(meters.CurrentL1)[0], 500, 0.04)
+		})
+	}
+}
+
+func TestSetupIsReadAtAnInterval(t *testing.T) {
+	onBothLinks(t, bench{config: pm130.Config{SetupInterval: 10 * time.Second}}, func(t *testing.T, r *rig) {
+		r.read(meters.Frequency)
+		r.taken()
+		time.Sleep(9 * time.Second)
+		r.read(meters.Frequency)
+		same(t, len(r.taken()), 1)
+		time.Sleep(time.Second)
+		r.read(meters.Frequency)
+		same(t, r.taken()[0].Objects[0].Address, 4226)
+	})
+}
+
+func TestLineFaults(t *testing.T) {
+	for name, faults := range map[string]simline.Faults{
+		"split": {Split: 2}, "stray": {Stray: 23}, "flip": {FlipBit: 23}, "lose": {Lose: 23},
+		"late": {Late: 23}, "hang up": {HangUp: 53}, "echo": {Echo: true},
+	} {
+		test := func(t *testing.T, r *rig) {
+			r.server.SetFaults(faults)
+			answered := 0
+			for i := range 40 {
+				r.state.SetAll(map[meters.Quantity]float64{meters.VoltageL1N: float64(200 + i), meters.Frequency: float64(20 + i)})
+				if got, err := r.Read(t.Context(), meters.VoltageL1N, meters.Frequency); err == nil {
+					wantGood(t, got[0], float64(200+i), 0)
+					wantGood(t, got[1], float64(20+i), 0)
+					answered++
+				}
+				time.Sleep(time.Second)
+			}
+			if answered < 20 {
+				t.Errorf("%d of 40 polls were answered", answered)
+			}
+		}
+		t.Run(name+" 101", func(t *testing.T) { bench{serial: true}.run(t, test) })
+		// 104 has no checksum, and leaves the faults of a wire to TCP.
+		if faults.Split+faults.Late+faults.HangUp > 0 {
+			t.Run(name+" 104", func(t *testing.T) { bench{}.run(t, test) })
+		}
+	}
+}
+
+func FuzzSetup(f *testing.F) {
+	f.Add(uint16(4353), float32(1200), uint8(11), int16(-32768))
+	f.Add(uint16(4736), float32(65535), uint8(9), int16(1))
+	f.Fuzz(func(t *testing.T, address uint16, value float32, encoding uint8, raw int16) {
+		bench{}.run(t, func(t *testing.T, r *rig) {
+			r.intercept(func(_ *asdu.ASDU, replies []asdu.ASDU) []asdu.ASDU {
+				reply := &replies[0]
+				if reply.Type == scaled && !reply.Refused() {
+					reply.Type = []asdu.Type{scaled, floating, total}[encoding%3]
+					reply.Objects[0].Value = float64(raw)
+				}
+				for i, o := range reply.Objects {
+					switch {
+					case o.Address != 4096+uint32(address-4096)%832:
+					case o.Type == asdu.ScaledParameter:
+						reply.Objects[i].Value = float64(raw)
+					case math.Abs(float64(value)) <= math.MaxFloat32:
+						reply.Objects[i].Value = float64(value)
+					}
+				}
+				return replies
+			})
+			readings, _ := r.Read(t.Context(), append(meters.Standard(), "IOA:1", "IOA:101")...)
+			for _, got := range readings {
+				if got.Quality == meters.Good && (math.IsNaN(got.Value) || math.IsInf(got.Value, 0)) {
+					t.Errorf("got %v", got)
+				}
+			}
+			_, _ = r.ReadPointMapSetup(t.Context())
+			_, _ = r.ReadClass2Setup(t.Context())
+			_, _ = r.Identity(t.Context())
+		})
+	})
+}

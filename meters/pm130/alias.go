@@ -10,6 +10,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // alias is a mapped address and the general address that it stands for.
@@ -37,7 +38,7 @@ func classOfRow(general int, t asdu.Type) (pm130map.Class, bool) {
 	if general > absent || general == pm130map.General && t == 0 {
 		return 0, false
 	}
-	if entry := pm130map.For(pm130map.EH, Wiring4LN3).At(uint32(general)); entry != nil {
+	if entry := pm130map.For(pm130map.EH, satec.Wiring4LN3).At(uint32(general)); entry != nil {
 		return entry.Spec.Class, true
 	}
 	return pm130map.ClassOf(t)

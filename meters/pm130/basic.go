@@ -6,29 +6,13 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
-)
-
-// Wiring is a wiring mode. Its String method gives the vendor's name.
-type Wiring = satecmap.Wiring
-
-// The wiring modes. The "LN" ones report voltages line to neutral.
-const (
-	Wiring3OP2  = satecmap.Wiring3OP2  // open delta, 2 CTs
-	Wiring4LN3  = satecmap.Wiring4LN3  // wye, 3 PTs
-	Wiring3DIR2 = satecmap.Wiring3DIR2 // three wires direct, 2 CTs
-	Wiring4LL3  = satecmap.Wiring4LL3  // wye, 3 PTs
-	Wiring3OP3  = satecmap.Wiring3OP3  // open delta, 3 CTs
-	Wiring3LN3  = satecmap.Wiring3LN3  // wye, 2 PTs
-	Wiring3LL3  = satecmap.Wiring3LL3  // wye, 2 PTs
-	Wiring3BLN3 = satecmap.Wiring3BLN3 // broken delta, 2 PTs
-	Wiring3BLL3 = satecmap.Wiring3BLL3 // broken delta, 2 PTs
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // BasicSetup is how the meter is connected, and its demand periods.
 type BasicSetup struct {
-	Wiring           Wiring
+	Wiring           satec.Wiring
 	PTRatio          float64 // 1 to 6500, in steps of 0.1
 	PTFactor         int     // multiplies PTRatio: 1 or 10
 	CTPrimary        int     // 1 to 50,000 A
@@ -37,7 +21,7 @@ type BasicSetup struct {
 	PowerDemandPeriod      time.Duration // 1, 2, 3, 5, 10, 15, 20, 30 or 60 minutes; zero: pulses at input 1
 	PowerDemandBlocks      int           // in the sliding window: 1 to 15
 	VoltAmpereDemandPeriod time.Duration // whole seconds, up to 30 minutes
-	MaxDemandCurrent       int           // for TDD: up to 50,000 A; zero: CTPrimary
+	LoadCurrent            int           // the maximum demand load current, for TDD: up to 50,000 A; zero: CTPrimary
 }
 
 func (s *BasicSetup) fields(dialect) setting.Fields {
@@ -51,14 +35,14 @@ func (s *BasicSetup) fields(dialect) setting.Fields {
 		setting.Bind(4, "VoltAmpereDemandPeriod", &s.VoltAmpereDemandPeriod, setting.Duration(time.Second, 0, 30*time.Minute)),
 		setting.Bind(8, "PowerDemandBlocks", &s.PowerDemandBlocks, setting.Between(1, 15)),
 		setting.Bind(11, "NominalFrequency", &s.NominalFrequency, nominalFrequencies()),
-		setting.Bind(12, "MaxDemandCurrent", &s.MaxDemandCurrent, setting.Between(0, 50_000)),
+		setting.Bind(12, "LoadCurrent", &s.LoadCurrent, setting.Between(0, 50_000)),
 		setting.Bind(20, "PTFactor", &s.PTFactor, factor),
 	}
 }
 
 const maxPTRatio = 6500
 
-func wirings() setting.Codec[Wiring] { return setting.Where("a wiring mode", Wiring.Known) }
+func wirings() setting.Codec[satec.Wiring] { return setting.Where("a wiring mode", satec.Wiring.Known) }
 
 func ctPrimaries() setting.Codec[int] { return setting.Between(1, 50_000) }
 

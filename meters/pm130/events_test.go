@@ -14,6 +14,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 	"github.com/gridpoll/gridpoll/meters/pm130"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // listener collects a meter's events as text.
@@ -94,7 +95,7 @@ func TestEvents(t *testing.T) {
 func TestThresholdEvents(t *testing.T) {
 	onBothLinks(t, bench{config: noReports}, func(t *testing.T, r *rig) {
 		succeed(t, r.WritePointMapSetup(t.Context(), []pm130.MappedPoint{
-			{Quantity: meters.Frequency, Events: true, Relation: pm130.LessThan, Threshold: 49.8},
+			{Quantity: meters.Frequency, Enabled: true, Trigger: satec.OnUnder, Threshold: 49.8},
 		}))
 		l := r.listen()
 		for _, hertz := range []float64{49.9, 49.7, 49.82, 49.9} {

@@ -10,6 +10,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/metertest"
 	"github.com/gridpoll/gridpoll/meters/pm130"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 func Example() {
@@ -46,8 +47,8 @@ func ExampleMeter_WritePointMapSetup() {
 	ctx, meter := context.Background(), opened.(*pm130.Meter)
 
 	err = meter.WritePointMapSetup(ctx, []pm130.MappedPoint{
-		{Quantity: meters.Frequency, Events: true, Relation: pm130.LessThan, Threshold: 49.8},
-		{Quantity: "input.1", Events: true},
+		{Quantity: meters.Frequency, Enabled: true, Trigger: satec.OnUnder, Threshold: 49.8},
+		{Quantity: "input.1", Enabled: true},
 	})
 	if err != nil {
 		log.Panic(err)

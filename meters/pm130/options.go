@@ -21,9 +21,8 @@ const (
 type OptionsSetup struct {
 	// NonActivePower derives Q from S and P, instead of S from P and Q.
 	NonActivePower bool
-	// EnergyDigits is how many digits of kilowatt-hours an energy has before it
-	// rolls over: 4 to 9.
-	EnergyDigits    int
+	// EnergyRoll is where energies wrap: a power of ten from 1e7 to 1e12 Wh.
+	EnergyRoll      float64
 	PhaseEnergy     bool // count the energy of each phase
 	LEDTest         LEDTest
 	StartingVoltage float64 // 1.5 to 5 % of full scale, in steps of 0.1
@@ -36,7 +35,7 @@ const startingVoltageAt, resolutionAt = 11, 14
 func (s *OptionsSetup) fields(dialect) setting.Fields {
 	return setting.Fields{
 		setting.Bind(0, "NonActivePower", &s.NonActivePower, setting.Switch()),
-		setting.Bind(1, "EnergyDigits", &s.EnergyDigits, setting.From(0, 4, 5, 6, 7, 8, 9)),
+		setting.Bind(1, "EnergyRoll", &s.EnergyRoll, setting.From(0, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12)),
 		setting.Bind(2, "PhaseEnergy", &s.PhaseEnergy, setting.Switch()),
 		setting.Bind(10, "LEDTest", &s.LEDTest, setting.Between(LEDTestOff, LEDTestReactive)),
 		setting.Bind(startingVoltageAt, "StartingVoltage", &s.StartingVoltage, setting.Decimal(-1, 1.5, 5)),

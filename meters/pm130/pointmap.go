@@ -12,16 +12,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
-)
-
-// Relation is when a mapped point makes an event.
-type Relation uint8
-
-// The relations. The thresholds have a hysteresis of 2 %, or 0.05 Hz.
-const (
-	Delta    Relation = iota // it has moved by more than Threshold, or a state has changed
-	MoreThan                 // it has risen above Threshold, or come back
-	LessThan                 // it has fallen below Threshold, or come back
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // MappedPoint is a row of the point map, which gives an object a second address
@@ -33,24 +24,27 @@ type MappedPoint struct {
 	// of each class from [ClassSetup.FirstMapped].
 	Address int
 	// Type is the static type. Zero is written as [ClassSetup.StaticType].
-	Type     asdu.Type
-	Events   bool // report it as class 1 data
-	Relation Relation
+	Type asdu.Type
+	// Enabled makes events when Trigger finds that the value has passed Threshold.
+	// A state makes one at each change. The way back over or under a threshold
+	// has a hysteresis of 2 %, or 0.05 Hz.
+	Enabled bool
+	Trigger satec.Trigger
 	// Threshold is in the quantity's unit, and is rounded to what a scaled value
-	// can tell. With Delta, a measured value makes no events if it is zero.
+	// can tell. With OnChange, a measured value makes no events if it is zero.
 	Threshold float64
 }
 
 func (p *MappedPoint) fields(s *setup, spec pm130map.Spec) setting.Fields {
-	relations := setting.OneOf(Delta)
+	triggers := setting.OneOf(satec.OnChange)
 	if spec.Class == pm130map.Measured {
-		relations = setting.Between(Delta, LessThan)
+		triggers = setting.Between(satec.OnChange, satec.OnUnder)
 	}
 	return setting.Fields{
 		setting.Bind(1, "Type", &p.Type, setting.Bits(0, 8, setting.OneOf(typesOf(spec.Class)...))),
-		setting.Bind(1, "Relation", &p.Relation, setting.Bits(8, 2, relations)),
-		setting.Bind(1, "Events", &p.Events, flagBit(10)),
-		setting.Bind(2, "Threshold", &p.Threshold, threshold(s.thresholdScale(spec), spec.Format.Signed() && p.Relation != Delta)),
+		setting.Bind(1, "Trigger", &p.Trigger, setting.Bits(8, 2, triggers)),
+		setting.Bind(1, "Enabled", &p.Enabled, flagBit(10)),
+		setting.Bind(2, "Threshold", &p.Threshold, threshold(s.thresholdScale(spec), spec.Format.Signed() && p.Trigger != satec.OnChange)),
 	}
 }
 

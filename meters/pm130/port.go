@@ -7,83 +7,59 @@ import (
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
-// PortProtocol is what a port speaks.
-type PortProtocol uint8
-
-// The protocols. Only COM2 has Profibus.
+// The protocols and interfaces that the other SATEC meters lack.
 const (
-	ProtocolASCII    PortProtocol = 0
-	ProtocolModbus   PortProtocol = 1
-	ProtocolProfibus PortProtocol = 5
-	ProtocolIEC60870 PortProtocol = 7
-)
+	IEC60870   satec.Protocol = "iec60870-5"
+	ProfibusDP satec.Protocol = "profibus-dp"
 
-// Interface is the hardware of a port.
-type Interface uint8
-
-// The interfaces. COM1 is always RS-485.
-const (
-	InterfaceRS232    Interface = 0
-	InterfaceRS422    Interface = 1
-	InterfaceRS485    Interface = 2
-	InterfaceEthernet Interface = 6
-	InterfaceProfibus Interface = 7
-)
-
-// DataFormat is the data bits and parity of a serial port.
-type DataFormat uint8
-
-// The data formats.
-const (
-	Format7E1 DataFormat = iota
-	Format8N1
-	Format8E1
+	Ethernet satec.Interface = "ethernet"
+	Profibus satec.Interface = "profibus"
 )
 
 // PortSetup is the setup of COM1 or COM2.
 type PortSetup struct {
-	Protocol  PortProtocol
-	Interface Interface
-	// Address is 0 to 99 for ASCII, 1 to 247 for Modbus, 0 to 126 for Profibus
-	// and 1 to 65535 for IEC 60870-5.
-	Address   int
-	Baud      int // 300 to 115200
-	Format    DataFormat
+	// Link runs at 300 to 115200 baud. Its address is 1 to 65535 for IEC60870, 1
+	// to 247 for ModbusRTU, 0 to 99 for ASCII and 0 to 126 for ProfibusDP. COM1
+	// is RS485 and has no Profibus; COM2 can also be RS232, RS422 or Ethernet.
+	Link      satec.Link
 	SendDelay time.Duration // 2 ms to 1 s
 }
 
 func (s *PortSetup) addressField() setting.Field {
 	addresses := setting.Between(1, 65535)
-	switch s.Protocol {
-	case ProtocolASCII:
+	switch s.Link.Protocol {
+	case satec.ASCII:
 		addresses = setting.Between(0, 99)
-	case ProtocolModbus:
+	case satec.ModbusRTU:
 		addresses = setting.Between(1, 247)
-	case ProtocolProfibus:
+	case ProfibusDP:
 		addresses = setting.Between(0, 126)
 	}
-	return setting.Bind(2, "Address", &s.Address, addresses)
+	return setting.Bind(2, "Address", &s.Link.Address, addresses)
 }
 
 func (s *PortSetup) group(port int) (pm130map.Block, func(dialect) setting.Fields, error) {
-	block, protocols, interfaces := pm130map.COM1, setting.OneOf(ProtocolASCII, ProtocolModbus, ProtocolIEC60870), setting.OneOf(InterfaceRS485)
+	block := pm130map.COM1
+	protocols := map[int]satec.Protocol{0: satec.ASCII, 1: satec.ModbusRTU, 7: IEC60870}
+	interfaces := map[int]satec.Interface{2: satec.RS485}
 	switch port {
 	case 1:
 	case 2:
-		block, protocols = pm130map.COM2, setting.OneOf(ProtocolASCII, ProtocolModbus, ProtocolProfibus, ProtocolIEC60870)
-		interfaces = setting.OneOf(InterfaceRS232, InterfaceRS422, InterfaceRS485, InterfaceEthernet, InterfaceProfibus)
+		block, protocols[5] = pm130map.COM2, ProfibusDP
+		interfaces = map[int]satec.Interface{0: satec.RS232, 1: satec.RS422, 2: satec.RS485, 6: Ethernet, 7: Profibus}
 	default:
 		return block, nil, fail.Invalid("port %d is not 1 or 2", port)
 	}
 	return block, func(dialect) setting.Fields {
 		return setting.Fields{
-			setting.Bind(0, "Protocol", &s.Protocol, protocols),
-			setting.Bind(1, "Interface", &s.Interface, interfaces),
+			setting.Bind(0, "Protocol", &s.Link.Protocol, setting.Codes(protocols)),
+			setting.Bind(1, "Interface", &s.Link.Interface, setting.Codes(interfaces)),
 			s.addressField(),
-			setting.Bind(3, "Baud", &s.Baud, setting.From(1, 300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)),
-			setting.Bind(4, "Format", &s.Format, setting.Between(Format7E1, Format8E1)),
+			setting.Bind(3, "Baud", &s.Link.Baud, setting.From(1, 300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)),
+			setting.Bind(4, "Framing", &s.Link.Framing, setting.From(0, satec.Framing7E1, satec.Framing8N1, satec.Framing8E1)),
 			setting.Bind(7, "SendDelay", &s.SendDelay, setting.Duration(time.Millisecond, 2*time.Millisecond, time.Second)),
 		}
 	}, nil

@@ -9,6 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 // Variant is a model of the series.
@@ -32,7 +33,7 @@ func (v Variant) String() string {
 // Scaling is the part of a unit's setup that names and scales its values.
 type Scaling struct {
 	Variant          Variant
-	Wiring           Wiring
+	Wiring           satec.Wiring
 	PTRatio          float64 // with its multiplication factor: 1 to 65,000, in steps of 0.1
 	CTPrimary        int     // 1 to 50,000 A
 	CTSecondary      int     // 1 or 5 A

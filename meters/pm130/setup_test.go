@@ -16,19 +16,20 @@ import (
 	"github.com/gridpoll/gridpoll/internal/iecsim"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/pm130"
+	"github.com/gridpoll/gridpoll/meters/satec"
 )
 
 func TestBasicSetup(t *testing.T) {
 	onBothLinks(t, bench{parameters: parameters{4355: 255, 4364: 150}}, func(t *testing.T, r *rig) {
 		s := must(r.ReadBasicSetup(t.Context()))(t)
 		same(t, s, pm130.BasicSetup{
-			Wiring: pm130.Wiring4LN3, PTRatio: 1, PTFactor: 1, CTPrimary: 200, NominalFrequency: 50,
-			PowerDemandBlocks: 1, VoltAmpereDemandPeriod: 15 * time.Minute, MaxDemandCurrent: 150,
+			Wiring: satec.Wiring4LN3, PTRatio: 1, PTFactor: 1, CTPrimary: 200, NominalFrequency: 50,
+			PowerDemandBlocks: 1, VoltAmpereDemandPeriod: 15 * time.Minute, LoadCurrent: 150,
 		})
 		succeed(t, r.WriteBasicSetup(t.Context(), s))
 		r.wantSent()
 
-		s.Wiring, s.PTRatio, s.CTPrimary, s.PowerDemandPeriod = pm130.Wiring4LL3, 120.5, 50_000, time.Hour
+		s.Wiring, s.PTRatio, s.CTPrimary, s.PowerDemandPeriod = satec.Wiring4LL3, 120.5, 50_000, time.Hour
 		succeed(t, r.WriteBasicSetup(t.Context(), s))
 		r.wantSent(float(4352, 3), float(4353, 1205), float(4354, 50_000), float(4355, 60))
 		r.answer(asdu.Object{Address: 20739, Type: normalized, Value: 0.5})
@@ -47,7 +48,7 @@ func TestOptionsAndScales(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			onBothLinks(t, bench{parameters: c.parameters}, func(t *testing.T, r *rig) {
 				options := must(r.ReadOptionsSetup(t.Context()))(t)
-				same(t, options, pm130.OptionsSetup{EnergyDigits: 9, PhaseEnergy: true, StartingVoltage: 1.5, HighResolution: true})
+				same(t, options, pm130.OptionsSetup{EnergyRoll: 1e12, PhaseEnergy: true, StartingVoltage: 1.5, HighResolution: true})
 				options.LEDTest, options.StartingVoltage = pm130.LEDTestReactive, 2.3
 				succeed(t, r.WriteOptionsSetup(t.Context(), options))
 				r.wantSent(float(4394, 2), float(4395, c.starting))
@@ -65,16 +66,16 @@ func TestPortSetup(t *testing.T) {
 	onBothLinks(t, bench{}, func(t *testing.T, r *rig) {
 		same(t, must(r.ActivePort(t.Context()))(t), map[string]int{"iec101": 1, "iec104": 2}[r.client.Protocol()])
 		same(t, must(r.ReadPortSetup(t.Context(), 1))(t), pm130.PortSetup{
-			Protocol: pm130.ProtocolIEC60870, Interface: pm130.InterfaceRS485, Address: 7,
-			Baud: 9600, Format: pm130.Format8E1, SendDelay: 5 * time.Millisecond,
+			Link:      satec.Link{Protocol: pm130.IEC60870, Interface: satec.RS485, Address: 7, Baud: 9600, Framing: satec.Framing8E1},
+			SendDelay: 5 * time.Millisecond,
 		})
 		s := must(r.ReadPortSetup(t.Context(), 2))(t)
-		s.Address, s.Baud = 65535, 19200
+		s.Link.Address, s.Link.Baud = 65535, 19200
 		succeed(t, r.WritePortSetup(t.Context(), 2, s))
 		r.wantSent(word(4114, -1), word(4115, 7))
 		same(t, must(r.ReadPortSetup(t.Context(), 2))(t), s)
 
-		s.Protocol = pm130.ProtocolModbus
+		s.Link.Protocol = satec.ModbusRTU
 		wantError(t, r.WritePortSetup(t.Context(), 2, s), gridpoll.ErrNotSent, gridpoll.ErrInvalid)
 	})
 }
@@ -129,18 +130,18 @@ func TestPointMapSetup(t *testing.T) {
 		same(t, must(r.ReadPointMapSetup(t.Context()))(t), nil)
 		r.taken()
 		succeed(t, r.WritePointMapSetup(t.Context(), []pm130.MappedPoint{
-			{Quantity: "input.1.pair", Events: true},
-			{Quantity: meters.PowerActiveTotal, Type: asdu.Float, Events: true, Relation: pm130.LessThan, Threshold: -5000},
-			{Quantity: "IOA:21762", Relation: pm130.MoreThan, Threshold: 50.2},
+			{Quantity: "input.1.pair", Enabled: true},
+			{Quantity: meters.PowerActiveTotal, Type: asdu.Float, Enabled: true, Trigger: satec.OnUnder, Threshold: -5000},
+			{Quantity: "IOA:21762", Trigger: satec.OnOver, Threshold: 50.2},
 		}))
 		r.wantSent(
 			word(4736, 0x1400), word(4737, 0x060D), word(4738, -5),
 			word(4739, 0x1502), word(4740, 0x010B), word(4741, 5020),
 			word(4742, 0xBC00-0x10000), word(4743, 0x0403), word(4744, 0))
 		same(t, must(r.ReadPointMapSetup(t.Context()))(t), []pm130.MappedPoint{
-			{Quantity: meters.PowerActiveTotal, Address: 1, Type: asdu.Float, Events: true, Relation: pm130.LessThan, Threshold: -5000},
-			{Quantity: meters.Frequency, Address: 2, Type: asdu.Scaled, Relation: pm130.MoreThan, Threshold: 50.2},
-			{Quantity: "input.1.pair", Address: 201, Type: asdu.DoublePoint, Events: true},
+			{Quantity: meters.PowerActiveTotal, Address: 1, Type: asdu.Float, Enabled: true, Trigger: satec.OnUnder, Threshold: -5000},
+			{Quantity: meters.Frequency, Address: 2, Type: asdu.Scaled, Trigger: satec.OnOver, Threshold: 50.2},
+			{Quantity: "input.1.pair", Address: 201, Type: asdu.DoublePoint, Enabled: true},
 		})
 	})
 }
@@ -207,10 +208,10 @@ func TestSetupOutOfRange(t *testing.T) {
 			"EventClient":               protocol(func(s *pm130.ProtocolSetup) { s.EventClient = netip.IPv6Loopback() }),
 			"Totals.EventType":          protocol(func(s *pm130.ProtocolSetup) { s.Totals.EventType = asdu.Total }),
 			"MeasuredValues.StaticType": protocol(func(s *pm130.ProtocolSetup) { s.MeasuredValues.StaticType = asdu.Total }),
-			"EnergyDigits":              r.WriteOptionsSetup(ctx, pm130.OptionsSetup{}),
+			"EnergyRoll":                r.WriteOptionsSetup(ctx, pm130.OptionsSetup{}),
 			"Voltage scale":             r.WriteScaleSetup(ctx, pm130.ScaleSetup{Voltage: 829, Current: 10}),
 			"port 3":                    r.WritePortSetup(ctx, 3, pm130.PortSetup{}),
-			"Protocol":                  r.WritePortSetup(ctx, 1, pm130.PortSetup{Protocol: pm130.ProtocolProfibus}),
+			"Protocol":                  r.WritePortSetup(ctx, 1, pm130.PortSetup{Link: satec.Link{Protocol: pm130.ProfibusDP}}),
 			"range 1: Type":             class2(pm130.Range{Address: 1, Count: 1}),
 			"Group":                     class2(pm130.Range{Address: 301, Count: 1, Type: total, Group: 5}),
 			"only totals":               class2(pm130.Range{Address: 1, Count: 1, Type: scaled, LocalFreeze: true}),
@@ -219,7 +220,7 @@ func TestSetupOutOfRange(t *testing.T) {
 			"33 rows":                   r.WriteClass2Setup(ctx, make([]pm130.Range, 33)),
 			"65 rows":                   r.WritePointMapSetup(ctx, make([]pm130.MappedPoint, 65)),
 			`no "current.l4"`:           mapped(pm130.MappedPoint{Quantity: "current.l4"}),
-			"relay.1: Relation":         mapped(pm130.MappedPoint{Quantity: "relay.1", Relation: pm130.MoreThan}),
+			"relay.1: Trigger":          mapped(pm130.MappedPoint{Quantity: "relay.1", Trigger: satec.OnOver}),
 			"Threshold: 401":            mapped(pm130.MappedPoint{Quantity: meters.CurrentL1, Threshold: 401}),
 			"Threshold: 0.001":          mapped(pm130.MappedPoint{Quantity: meters.CurrentL1, Threshold: 0.001}),
 			"Threshold: -1000":          mapped(pm130.MappedPoint{Quantity: meters.PowerActiveL1, Threshold: -1000}),
@@ -235,7 +236,7 @@ func TestSetupOutOfRange(t *testing.T) {
 func TestOneOctetAddresses(t *testing.T) {
 	supplied := &pm130.Supplied{
 		Scaling: pm130.Scaling{
-			Variant: pm130.PM130E, Wiring: pm130.Wiring4LN3, PTRatio: 1, CTPrimary: 200, CTSecondary: 5,
+			Variant: pm130.PM130E, Wiring: satec.Wiring4LN3, PTRatio: 1, CTPrimary: 200, CTSecondary: 5,
 			NominalFrequency: 50, Scales: pm130.ScaleSetup{Voltage: 828, Current: 10}, HighResolution: true,
 		},
 		Points:     map[int]meters.Quantity{1: meters.VoltageL1N, 2: meters.VoltageL2N, 4: meters.CurrentL1, 105: "relay.1"},

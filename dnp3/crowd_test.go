@@ -27,7 +27,7 @@ func (d *dice) roll(sides int) int {
 }
 
 func (d *dice) duration() time.Duration {
-	return []time.Duration{0, 1, 5, 19, 30, 300, 2500, 7000}[d.roll(8)] * time.Millisecond
+	return time.Duration([]int{0, 1, 5, 19, 30, 300, 2500, 7000}[d.roll(8)]) * time.Millisecond
 }
 
 // Listeners, polls and reads come, go and are cancelled at random. Their handlers
@@ -43,7 +43,7 @@ func TestCrowdedOutstation(t *testing.T) {
 			s.device.MaxFragment, s.client.Listen.EventPoll = 249, time.Second
 			s.run(t, func(t *testing.T, r *rig) {
 				// With the line always read, the age of an unsolicited response is known.
-				_, other := r.neighbour(t, 2, dnp3sim.Config{})
+				_, other := r.neighbour(t, 3, dnp3sim.Config{})
 				listen(t, other, new(collector).handle)
 				r.server.SetFaults(simline.Faults{Lose: 15, Split: 3, Seed: 1 + seed})
 				crowd(t, r, &dice{random: rand.New(rand.NewPCG(seed, 0))})

@@ -139,7 +139,7 @@ func TestUnsolicitedWaitsForAHandler(t *testing.T) {
 		must(t, r.EnableUnsolicited(t.Context(), dnp3.Class1))
 		wantRead(t, r.Client, 100)
 		addEvents(r.device, 1, 2)
-		pass(time.Second)
+		pass(4 * time.Second) // the read is held back until 5 s
 		wantRead(t, r.Client, 100)
 		r.wantWaiting(t, 2)
 

@@ -102,6 +102,7 @@ func TestPartlyRefusedMessage(t *testing.T) {
 	setup{}.withOutputs(t, func(t *testing.T, r *rig, o *outputs) {
 		err := r.Operate(t.Context(), dnp3.DirectOperate, latches(1, 9, 2)...)
 		equal(t, "done", []int{0, 2}, as[*dnp3.CommandError](t, err).Done)
+		equal(t, "message", "dnp3 custom line address 10: operate: refused by the device: point 9: not supported (2 other commands were carried out)", err.Error())
 		o.want(t, 1, 2)
 		err = r.Operate(t.Context(), dnp3.SelectBeforeOperate, latches(1, 9, 2)...)
 		equal(t, "done", nil, as[*dnp3.CommandError](t, err).Done)

@@ -17,6 +17,20 @@ import (
 // lockWithin bounds the clearing of the password, which outlives the caller's context.
 const lockWithin = 3 * time.Second
 
+// gate is a lock whose wait can be cancelled. Its capacity is 1.
+type gate chan struct{}
+
+func (g gate) enter(ctx context.Context) error {
+	select {
+	case g <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (g gate) leave() { <-g }
+
 // command checks the model, then calls run with an urgent context.
 func (m *Meter) command(ctx context.Context, op string, run func(context.Context, *setup) error) error {
 	ctx, state, err := m.reader.BeginCommand(ctx)
@@ -32,12 +46,10 @@ func (m *Meter) configure(ctx context.Context, op string, run func(context.Conte
 	if err := m.reachable(); err != nil {
 		return m.wrap(op, fail.NotSent(err))
 	}
-	select {
-	case m.configuring <- struct{}{}:
-		defer func() { <-m.configuring }()
-	case <-ctx.Done():
-		return m.wrap(op, fail.NotSent(ctx.Err()))
+	if err := m.configuring.enter(ctx); err != nil {
+		return m.wrap(op, fail.NotSent(err))
 	}
+	defer m.configuring.leave()
 	return m.command(ctx, op, run)
 }
 

@@ -49,9 +49,13 @@ func (m *Meter) edit(ctx context.Context, block pm130map.Block, piece int, chang
 		if first == end {
 			return nil
 		}
-		m.reader.Invalidate()
-		defer m.reader.Invalidate()
 		return m.unlocked(ctx, s, func() error {
+			if err := m.writing.enter(ctx); err != nil {
+				return fail.NotSent(err)
+			}
+			defer m.writing.leave()
+			m.reader.Invalidate()
+			defer m.reader.Invalidate()
 			step := s.format.Capacity(block.Type, true) / piece * piece
 			for at := first; at < end; at += step {
 				if err := m.store(ctx, s, block.Part(at, 0), registers[at:min(at+step, end)]...); err != nil {

@@ -2,6 +2,7 @@ package pm130_test
 
 import (
 	"math"
+	"sync"
 	"testing"
 	"time"
 
@@ -120,5 +121,37 @@ func FuzzSetup(f *testing.F) {
 			_, _ = r.ReadClass2Setup(t.Context())
 			_, _ = r.Identity(t.Context())
 		})
+	})
+}
+
+// A meter can apply a write well before it confirms it, and answer reads meanwhile.
+func TestReadDuringAWriteOfSetup(t *testing.T) {
+	onBothLinks(t, bench{parameters: parameters{4507: 9}}, func(t *testing.T, r *rig) {
+		r.read()
+		handle := r.unit.Station.Handle
+		r.unit.Station.Handle = func(request *asdu.ASDU) []asdu.ASDU {
+			if request.Type != asdu.FloatParameter {
+				return handle(request)
+			}
+			write := request.Clone()
+			go func() {
+				time.Sleep(300 * time.Millisecond)
+				confirmation := handle(&write)
+				time.Sleep(300 * time.Millisecond)
+				r.unit.Station.Send(confirmation...)
+			}()
+			return nil
+		}
+		var writer sync.WaitGroup
+		defer writer.Wait()
+		writer.Go(func() {
+			if err := r.WriteScaleSetup(t.Context(), pm130.ScaleSetup{Voltage: 300, Current: 10}); err != nil {
+				t.Error(err)
+			}
+		})
+		for range 20 {
+			time.Sleep(50 * time.Millisecond)
+			wantGood(t, r.read(meters.VoltageL1N)[0], 230, 0.02)
+		}
 	})
 }

@@ -23,7 +23,9 @@ type Meter struct {
 
 	aliasesOnce  sync.Once
 	needsAliases atomic.Bool
-	configuring  chan struct{}
+
+	configuring gate // held by a command that writes parameters
+	writing     gate // held while the setup changes
 }
 
 var (
@@ -47,7 +49,7 @@ func New(client *station.Client, config Config) (*Meter, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	m := &Meter{client: client, config: config, configuring: make(chan struct{}, 1)}
+	m := &Meter{client: client, config: config, configuring: make(gate, 1), writing: make(gate, 1)}
 	var err error
 	if m.supplied, err = m.supply(config.Supplied); err != nil {
 		return nil, err

@@ -17,9 +17,9 @@ type Variant uint8
 
 // The variants. Each measures all that those before it do.
 const (
-	PM130P  = Variant(pm130map.P)
-	PM130E  = Variant(pm130map.E)  // adds energies and power demands
-	PM130EH = Variant(pm130map.EH) // adds harmonics
+	PM130P  Variant = iota + 1
+	PM130E          // adds energies and power demands
+	PM130EH         // adds harmonics
 )
 
 // String returns the vendor's name, such as "PM130EH".

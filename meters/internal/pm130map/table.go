@@ -16,7 +16,7 @@ import (
 // Variant is a model of the series. Each has all the objects of those before it.
 type Variant uint8
 
-// The variants.
+// The variants, numbered as in package pm130.
 const (
 	P  Variant = iota + 1
 	E          // adds energies and power demands

@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -23,6 +24,7 @@ type checker struct {
 
 type place struct {
 	line    string
+	key     string // that gives the address
 	address uint16
 }
 
@@ -92,13 +94,10 @@ func (c *checker) knownModel(e *entry) bool {
 }
 
 func (c *checker) open(e entry) {
-	here := place{e.Line, e.Device.Address}
-	if other, taken := c.places[here]; taken {
-		c.fail(max(e.line, e.lines["address"]), "address %d on %s is taken by %q on line %d", here.address, e.Line, other.Name, other.line)
+	link := *cmp.Or(e.Device.LinkAddress, &e.Device.Address)
+	if !c.occupy(e, "address", e.Device.Address) || !c.occupy(e, "link_address", link) {
 		return
 	}
-	c.places[here] = e
-
 	meter, err := catalog.Open(e.Device)
 	first, shared := c.firstOnLine[e.Line]
 	switch {
@@ -112,6 +111,17 @@ func (c *checker) open(e entry) {
 	default:
 		c.fail(e.line, "meter %q: %s", e.Name, plain(err))
 	}
+}
+
+func (c *checker) occupy(e entry, key string, address uint16) bool {
+	here := place{e.Line, key, address}
+	other, taken := c.places[here]
+	if taken {
+		c.fail(max(e.line, e.lines[key]), "%s %d on %s is taken by %q on line %d", key, address, e.Line, other.Name, other.line)
+	} else {
+		c.places[here] = e
+	}
+	return !taken
 }
 
 // plain leaves out the words of an error that are meant for programmers.

@@ -79,6 +79,9 @@ func (p *parser) meterKeys(e *entry) keys {
 		"event_interval": func(v pair) { d.EventInterval = p.duration(v, minInterval) },
 		"events":         func(v pair) { e.NoEvents = !p.flag(v) },
 		"master":         func(v pair) { d.Master = new(p.number(v, math.MaxUint16)) },
+		"link_address":   func(v pair) { d.LinkAddress = new(p.number(v, math.MaxUint16)) },
+		"iec101":         func(v pair) { d.IEC101 = p.iec101(v) },
+		"assume":         func(v pair) { d.Assume = p.assumptions(v) },
 		"tls":            func(v pair) { d.TLS = p.tlsConfig(v) },
 		"groups":         func(v pair) { e.groups = p.someOf(v, maxGroups) },
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/pm130"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
@@ -28,6 +29,13 @@ func version1(t *testing.T) []Meter {
 	}
 	second := first
 	second.Address, second.Password, second.SetupInterval = 11, "0042", -1
+	feeder := catalog.Device{
+		Model: "pm130", Protocol: "iec101", Endpoint: "tcp://192.0.2.7:4001", Address: 300, LinkAddress: new(uint16(4)), Zone: berlin, Password: "1234",
+		IEC101: catalog.IEC101Link{Balanced: true, LinkAddressSize: 2, CauseSize: 2, CommonAddressSize: 2, ObjectAddressSize: 3},
+		Assume: catalog.Assumptions{AuxMilliamperes: true, ThreeWire: true, UnscaledPower: 1000, PM130: pm130.Assumptions{
+			Parameters: pm130.TrueValues, PTFactor: 10, UnitsApplyToScaled: true, DoublePointsTakeTwo: true,
+		}},
+	}
 	return []Meter{
 		{Name: "Kühlhaus 1", Line: "serial:///dev/ttyUSB0", Device: first, Groups: []poller.Group{
 			{Name: "fast", Interval: 5 * time.Second, Quantities: []meters.Quantity{"frequency", "current.l1"}},
@@ -39,6 +47,9 @@ func version1(t *testing.T) []Meter {
 		{Name: "incomer", Line: "tls://meter.example:20000", Groups: []poller.Group{{Name: "default", Interval: time.Second}}, Device: catalog.Device{
 			Model: "em920", Endpoint: "tls://Meter.example:20000", Address: 1000, Master: new(uint16(3)), Retries: 2, Zone: berlin,
 			Password: "1234", SetupInterval: time.Hour, EventInterval: 2 * time.Second, TLS: &tls.Config{ServerName: "em920.example"},
+		}},
+		{Name: "feeder", Line: "tcp://192.0.2.7:4001", Device: feeder, Groups: []poller.Group{
+			{Name: "default", Interval: 5 * time.Second, Quantities: []meters.Quantity{"frequency"}},
 		}},
 	}
 }

@@ -73,6 +73,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{andOn("serial:///dev//ttyS0?baud=9600", "name: b, address: 1"), `7: address 1 on serial:///dev/ttyS0 is taken by "a" on line 3`},
 		{andOn("serial:///dev/ttyS0?baud=19200", "name: b, address: 2"), `7: meter "b", on one line with "a" on line 3: `},
 		{andOn("serial:///dev/ttyS0", "name: b, address: 2, protocol: dnp3"), `7: meter "b", on one line with "a" on line 3: `},
+		{with("pqmii", "pm130") + "  - {name: b, model: pm130, endpoint: 'serial:///dev/ttyS0', address: 2, link_address: 1}", `7: link_address 1 on`},
 		{"version: 1\nmeters:\n  - &a {<<: *a}", `3: "<<" is nested more than 16 deep`},
 	} {
 		_, err := parse("f.yaml", []byte(tc.file))

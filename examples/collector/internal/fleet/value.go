@@ -79,10 +79,13 @@ func (p *parser) duration(v pair, least time.Duration) time.Duration {
 
 var switches = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
 
-func (p *parser) flag(v pair) bool {
-	return scalar(p, v, "true or false", func(text string) (on, ok bool) {
-		on, ok = switches[strings.ToLower(text)]
-		return on, ok
+func (p *parser) flag(v pair) bool { return oneOf(p, v, "true or false", switches) }
+
+// oneOf looks up a word in any letter case.
+func oneOf[T any](p *parser, v pair, expected string, words map[string]T) T {
+	return scalar(p, v, expected, func(text string) (value T, ok bool) {
+		value, ok = words[strings.ToLower(text)]
+		return value, ok
 	})
 }
 

@@ -35,3 +35,19 @@ meters:
     tls: {server_name: em920.example}
     groups:
       - interval: 1s
+  - name: feeder
+    model: pm130
+    protocol: IEC101
+    endpoint: tcp://192.0.2.7:4001
+    address: 300
+    link_address: 4
+    quantities: frequency
+    iec101: {balanced: true, link_address_size: 2, cause_size: 2, common_address_size: 2, object_address_size: 3}
+    assume:
+      aux_milliamperes: true
+      three_wire: true
+      unscaled_power: 1e3
+      parameters: true-values
+      pt_factor: 10
+      units_apply_to_scaled: true
+      double_points_take_two: true

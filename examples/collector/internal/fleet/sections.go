@@ -1,0 +1,44 @@
+package fleet
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/pm130"
+)
+
+func (p *parser) iec101(v pair) (link catalog.IEC101Link) {
+	octets := func(size *int) func(pair) {
+		return func(v pair) { *size = oneOf(p, v, "1, 2 or 3", map[string]int{"1": 1, "2": 2, "3": 3}) }
+	}
+	p.apply(p.pairs(v.value), keys{
+		"balanced":            func(v pair) { link.Balanced = p.flag(v) },
+		"link_address_size":   octets(&link.LinkAddressSize),
+		"cause_size":          octets(&link.CauseSize),
+		"common_address_size": octets(&link.CommonAddressSize),
+		"object_address_size": octets(&link.ObjectAddressSize),
+	})
+	return link
+}
+
+var parameterForms = map[string]pm130.ParameterForm{"detect": pm130.DetectForm, "tenths": pm130.Tenths, "true-values": pm130.TrueValues}
+
+// assumptions leaves out those that bear only on writing a setup.
+func (p *parser) assumptions(v pair) (a catalog.Assumptions) {
+	p.apply(p.pairs(v.value), keys{
+		"aux_milliamperes":       func(v pair) { a.AuxMilliamperes = p.flag(v) },
+		"three_wire":             func(v pair) { a.ThreeWire = p.flag(v) },
+		"unscaled_power":         func(v pair) { a.UnscaledPower = scalar(p, v, "a number above zero", parsePositive) },
+		"parameters":             func(v pair) { a.PM130.Parameters = oneOf(p, v, "detect, tenths or true-values", parameterForms) },
+		"pt_factor":              func(v pair) { a.PM130.PTFactor = oneOf(p, v, "1 or 10", map[string]int{"1": 1, "10": 10}) },
+		"units_apply_to_scaled":  func(v pair) { a.PM130.UnitsApplyToScaled = p.flag(v) },
+		"double_points_take_two": func(v pair) { a.PM130.DoublePointsTakeTwo = p.flag(v) },
+	})
+	return a
+}
+
+func parsePositive(text string) (float64, bool) {
+	x, err := strconv.ParseFloat(text, 64)
+	return x, err == nil && x > 0 && x <= math.MaxFloat64
+}

@@ -59,14 +59,10 @@ func onLink(t *testing.T, link string, test func(*rig)) {
 			}
 			return r.rtu.Handle(request)
 		}}
-		open := r.open101
-		if link == "104" {
-			open = r.open104
-		}
-		violations := open()
+		violations := r.serve()
 		defer r.server.Close()
+		r.open()
 		defer r.line.Close()
-		r.client = r.newClient(1, nil)
 		test(r)
 		for _, violation := range violations() {
 			t.Error("the station saw:", violation)
@@ -74,9 +70,33 @@ func onLink(t *testing.T, link string, test func(*rig)) {
 	})
 }
 
-func (r *rig) open104() (violations func() []error) {
-	slave := &iecsim.Server104{Station: r.station}
-	r.server = simline.New(slave.Serve)
+func (r *rig) serve() (violations func() []error) {
+	if r.link == "104" {
+		slave := &iecsim.Server104{Station: r.station}
+		r.server = simline.New(slave.Serve)
+		return slave.Violations
+	}
+	r.station.Format = asdu.Format{CauseSize: 1, CommonSize: 1, AddressSize: 2}
+	plain := r.link != "unbalanced-class2-E5"
+	slave := &iecsim.Link{Station: r.station, Address: 1, SingleAck: !plain, RepliesInClass2: !plain}
+	if r.link == "balanced" {
+		r.server = simline.New(iecsim.Balanced(1, slave))
+	} else {
+		r.server = simline.New(iecsim.Unbalanced(1, slave))
+	}
+	return slave.Violations
+}
+
+func (r *rig) open() {
+	if r.link == "104" {
+		r.open104()
+	} else {
+		r.open101()
+	}
+	r.client = r.newClient(1, nil)
+}
+
+func (r *rig) open104() {
 	line, err := iec104.Open("", iec104.Config{Dial: r.server.Dial})
 	r.must(err)
 	r.line = line
@@ -87,18 +107,9 @@ func (r *rig) open104() (violations func() []error) {
 		r.must(err)
 		return client
 	}
-	return slave.Violations
 }
 
-func (r *rig) open101() (violations func() []error) {
-	r.station.Format = asdu.Format{CauseSize: 1, CommonSize: 1, AddressSize: 2}
-	plain := r.link != "unbalanced-class2-E5"
-	slave := &iecsim.Link{Station: r.station, Address: 1, SingleAck: !plain, RepliesInClass2: !plain}
-	if r.link == "balanced" {
-		r.server = simline.New(iecsim.Balanced(1, slave))
-	} else {
-		r.server = simline.New(iecsim.Unbalanced(1, slave))
-	}
+func (r *rig) open101() {
 	line, err := iec101.Open("", iec101.Config{Dial: r.server.Dial, Balanced: r.link == "balanced"})
 	r.must(err)
 	r.line = line
@@ -109,7 +120,6 @@ func (r *rig) open101() (violations func() []error) {
 		r.must(err)
 		return client
 	}
-	return slave.Violations
 }
 
 // newRTU has floats 1 to 60 worth ten times their address, two totals, a

@@ -3,7 +3,6 @@ package poller_test
 import (
 	"context"
 	"fmt"
-	"log"
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
@@ -15,13 +14,13 @@ import (
 func Example() {
 	simulated, err := metertest.Start(metertest.Config{Model: "pqmii"})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer simulated.Close()
 	device := simulated.Device()
 	meter, err := catalog.Open(device)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer meter.Close()
 	line, _ := device.Line()
@@ -36,7 +35,7 @@ func Example() {
 		},
 	})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer p.Close()
 
@@ -45,7 +44,7 @@ func Example() {
 		{Name: "billing", Interval: 15 * time.Minute, Align: true},
 	}})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 
 	for result := range results {

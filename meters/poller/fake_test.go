@@ -117,9 +117,9 @@ func (r *recorder) resultsOf(meter, group string) []poller.Result {
 	})
 }
 
-// starts returns when the polls of a group began, in milliseconds.
-func (r *recorder) starts(meter, group string) (ms []int64) {
-	for _, result := range r.resultsOf(meter, group) {
+// starts returns when the polls of a meter's unnamed group began, in milliseconds.
+func (r *recorder) starts(meter string) (ms []int64) {
+	for _, result := range r.resultsOf(meter, "") {
 		ms = append(ms, result.Start.Sub(r.began).Milliseconds())
 	}
 	return ms

@@ -67,9 +67,9 @@ func (j *job) followClock(now time.Time) {
 // take returns the latest poll that is due, and how many it passes over.
 func (j *job) take(now time.Time) (due time.Time, skipped uint64) {
 	if !now.Before(j.next) {
-		whole := now.Sub(j.next) / j.Interval
-		skipped = uint64(whole) + 1
-		j.moveTo(j.next.Add(whole * j.Interval))
+		behind := now.Sub(j.next)
+		skipped = uint64(behind/j.Interval) + 1
+		j.moveTo(j.next.Add(behind.Truncate(j.Interval)))
 	}
 	due = j.due
 	j.moveTo(j.next)

@@ -27,7 +27,7 @@ func TestDeadMeterBacksOffAndIsReportedOnce(t *testing.T) {
 		meter.dead.Store(false)
 		pass(5 * time.Second)
 
-		if diff := cmp.Diff([]int64{0, 1000, 2000, 3000, 5000, 9000, 17000, 25000, 33000, 34000, 35000}, r.starts("m", "")); diff != "" {
+		if diff := cmp.Diff([]int64{0, 1000, 2000, 3000, 5000, 9000, 17000, 25000, 33000, 34000, 35000}, r.starts("m")); diff != "" {
 			t.Error(diff)
 		}
 		if diff := cmp.Diff([]string{"m online", "m offline", "m online"}, r.statusChanges()); diff != "" {

@@ -56,7 +56,7 @@ func TestAddAndRemoveWhileRunning(t *testing.T) {
 		}
 		r.add("hung", "wire", &fake{bus: wire}, every(time.Second))
 		pass(2 * time.Second)
-		if diff := cmp.Diff([][]int64{{5000, 5618, 6618}, {5236, 6236}}, [][]int64{r.starts("b", ""), r.starts("hung", "")}); diff != "" {
+		if diff := cmp.Diff([][]int64{{5000, 5618, 6618}, {5236, 6236}}, [][]int64{r.starts("b"), r.starts("hung")}); diff != "" {
 			t.Error(diff)
 		}
 	})

@@ -32,7 +32,7 @@ func TestStreamStartsFirstAndRunsBesideThePolls(t *testing.T) {
 			return handle(meters.Event{})
 		}}, every(time.Second))
 		pass(2 * time.Second)
-		if diff := cmp.Diff([]int64{100, 1000, 2000}, r.starts("m", "")); diff != "" || !(<-listening).Equal(r.began) {
+		if diff := cmp.Diff([]int64{100, 1000, 2000}, r.starts("m")); diff != "" || !(<-listening).Equal(r.began) {
 			t.Errorf("the stream began late, or the polls differ: %s", diff)
 		}
 	})

@@ -38,7 +38,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{good + "    quantities: [frequency\n", `8: not valid YAML: did not find expected ',' or ']' (while parsing a flow sequence from line 7)`},
 
 		{good + "default: {}", `7: unknown key "default": the nearest is "defaults"`},
-		{with("address", "adress"), `6: unknown key "adress": the nearest is "address"`},
+		{with("address", "adres"), `6: unknown key "adres": the nearest is "address"`},
 		{good + "    groups: [{intervall: 1s}]", `7: unknown key "intervall": the nearest is "interval"`},
 		{good + "    address: 2", `7: the key "address" is also on line 6`},
 		{good + "defaults: {name: b}", `7: a name cannot be a default`},
@@ -62,7 +62,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{good + "    password: ${s3cret}", `7: password is taken literally`},
 		{andOn("tcp://h:1", "name: b, address: 1, password:s3cret"), `7: put a space after "password:"`},
 
-		{good + "    quantities:\n      - frequency\n      - votlage.l1n", `9: unknown pqmii quantity "votlage.l1n": the nearest is "voltage.l1n"`},
+		{good + "    quantities:\n      - frequency\n      - volts.l1n", `9: unknown pqmii quantity "volts.l1n": the nearest is "voltage.l1n"`},
 		{good + "    quantities: [AI:3]", `7: unknown pqmii quantity "AI:3"`},
 		{good + "    quantities: [frequency, Frequency]", `7: frequency is in this group already`},
 		{good + "    quantities: []", `7: quantities takes 1 to 5000 entries, not 0`},

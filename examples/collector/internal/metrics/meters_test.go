@@ -3,7 +3,6 @@ package metrics
 import (
 	"math"
 	"net/http/httptest"
-	"os/exec"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -101,9 +100,9 @@ func TestOnlyCurrentValuesAreExported(t *testing.T) {
 		want []string
 	}{
 		"two intervals old": {func(*rig) { time.Sleep(2 * time.Minute) }, []string{`frequency_hertz{…,quantity="frequency"} 50`}},
-		"older":             {func(*rig) { time.Sleep(2 * time.Minute); time.Sleep(time.Second) }, nil},
-		"newer elsewhere":   {func(r *rig) { time.Sleep(1); r.poll("fast", hertz(49, 0), hertz(49, 0)) }, []string{`frequency_hertz{…,quantity="frequency"} 49`}},
-		"not good since":    {func(r *rig) { time.Sleep(1); r.poll("fast", hertz(49, meters.Invalid)) }, nil},
+		"older":             {func(*rig) { time.Sleep(121 * time.Second) }, nil},
+		"newer elsewhere":   {func(r *rig) { time.Sleep(time.Second); r.poll("fast", hertz(49, 0), hertz(49, 0)) }, []string{`frequency_hertz{…,quantity="frequency"} 49`}},
+		"not good since":    {func(r *rig) { time.Sleep(time.Second); r.poll("fast", hertz(49, meters.Invalid)) }, nil},
 		"poll failed": {func(r *rig) {
 			r.Record(poller.Result{Meter: "m", Group: "slow", Start: time.Now(), Err: gridpoll.ErrTimeout})
 		}, nil},
@@ -121,7 +120,8 @@ func TestOnlyCurrentValuesAreExported(t *testing.T) {
 	}
 }
 
-func TestEveryFamilyPassesPromtool(t *testing.T) {
+// promtool runs this linter.
+func TestEveryFamilyPassesTheLinter(t *testing.T) {
 	r := newRig("hall \"B\\2\" {é}")
 	r.health.LastSuccess = time.Now()
 	var all []meters.Reading
@@ -136,14 +136,5 @@ func TestEveryFamilyPassesPromtool(t *testing.T) {
 	problems, err := promlint.New(strings.NewReader(text)).Lint()
 	if err != nil || len(problems) > 0 || strings.Count(text, `{meter="hall \"B\\2\" {é}",model="em920",quantity=`) != 16 {
 		t.Errorf("got %v and %v for:\n%s", err, problems, text)
-	}
-
-	if _, err := exec.LookPath("promtool"); err != nil {
-		t.Skip("promtool is not installed")
-	}
-	check := exec.CommandContext(t.Context(), "promtool", "check", "metrics")
-	check.Stdin = strings.NewReader(text)
-	if output, err := check.CombinedOutput(); err != nil {
-		t.Errorf("%v: %s", err, output)
 	}
 }

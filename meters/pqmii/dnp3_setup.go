@@ -55,7 +55,7 @@ func (o *outstation) Load(ctx context.Context) (dnp3Setup, *dnp3Table, error) {
 		s.doubts = pqmiimap.LineAnalysis
 	}
 	if s.nominals[pqmiimap.AIPhaseCT] == 0 {
-		s.lacks |= pqmiimap.Currents
+		s.doubts |= pqmiimap.Currents
 	}
 	if values[analysis] == 0 {
 		s.doubts |= pqmiimap.Analysis

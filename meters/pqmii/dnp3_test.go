@@ -72,10 +72,12 @@ func TestDNP3SetupsThatCannotBeScaled(t *testing.T) {
 			"power.active.total NaN W (invalid)", "power.active.l1 NaN W (invalid)", "nominal.power.total 1 VA (over-range)", "current.l1 0 A",
 		}},
 		"above 983 MVA, with a unit": {huge, pqmii.Config{UnscaledPower: 10}, []string{"power.active.total 1234560 W", "power.active.l1 -50 W"}},
-		"CTs off":                    {analogs{0: {0}}, pqmii.Config{}, []string{"current.l1 NaN A" + na, "voltage.l1n 0 V"}},
-		"no nominal voltage":         {analogs{5: {0}, 14: {500}}, pqmii.Config{}, []string{"voltage.l1n NaN V (invalid)"}},
-		"ratio past 16 signed bits":  {analogs{2: {-30536}}, pqmii.Config{}, []string{"nominal.vt.ratio 3500"}},
-		"negative current":           {analogs{8: {-1}}, pqmii.Config{}, []string{"current.l1 196605 A (invalid)"}},
+		"CTs off": {analogs{0: {0}, 9: {500}, 54: {31}}, pqmii.Config{}, []string{
+			"current.l1 NaN A" + na, "current.l2 NaN A (invalid)", "thd.current.l1 3.1 %", "voltage.l1n 0 V",
+		}},
+		"no nominal voltage":        {analogs{5: {0}, 14: {500}}, pqmii.Config{}, []string{"voltage.l1n NaN V (invalid)"}},
+		"ratio past 16 signed bits": {analogs{2: {-30536}}, pqmii.Config{}, []string{"nominal.vt.ratio 3500"}},
+		"negative current":          {analogs{8: {-1}}, pqmii.Config{}, []string{"current.l1 196605 A (invalid)"}},
 		"delta VTs": {analogs{4: {34500, 19919}, 18: {1732}}, pqmii.Config{}, []string{
 			"voltage.l1n NaN V" + na, "power.active.l1 NaN W" + na, "voltage.l12 34499.708 V", "thd.voltage.ll.avg 0 %",
 		}},

@@ -141,8 +141,11 @@ func TestWiring(t *testing.T) {
 		}},
 		"VTs off":     {image{0x1053: {0}}, 12, []string{"frequency NaN Hz" + na, "power.active.total NaN W" + na, "current.l1 0 A"}},
 		"CTs off":     {image{0x1050: {0}}, 13, []string{"current.l1 NaN A" + na, "powerfactor.total NaN" + na, "energy.active.import 0 Wh"}},
-		"neutral off": {image{0x1051: {0}, 0x024E: {9}}, 35, []string{"current.n NaN A" + na, "current.n.max 9 A"}},
-		"no analysis": {image{0x0006: {0x0001}}, 35, []string{"thd.current.l1 NaN %" + na, "crestfactor.l1 NaN" + na}},
+		"neutral off": {image{0x1051: {0}, 0x024E: {9}}, 34, []string{"current.n NaN A" + na, "current.n.max 9 A"}},
+		"no analysis": {image{0x0006: {0x0001}}, 32, []string{"thd.current.l1 NaN %" + na, "crestfactor.l1 NaN" + na}},
+		"factory settings": {image{0x1050: {0, 0, 100, 0}, 0x0240: {7}, 0x0280: {0, 230}, 0x02F0: {0xFF3A, 0xEA7B}}, 8, []string{
+			"current.l1 7 A", "voltage.l1n 230 V", "power.active.total -129161010 W", "current.l2 NaN A" + na, "frequency NaN Hz" + na,
+		}},
 		"simulating": {image{0x11C8: {1}, 0x0240: {7}}, 35, []string{
 			"current.l1 7 A (substituted)", "power.active.total 0 W (substituted)", "input.1 0", "analog.input.1 0",
 		}},

@@ -80,7 +80,7 @@ func decodeWiring(inputs block, options uint16) (wiring, error) {
 	sensing := inputs.word(pqmiimap.RegNeutralSensing)
 	switch mode := inputs.word(pqmiimap.RegVTWiring); mode {
 	case pqmiimap.WiringOff:
-		w.lacks = pqmiimap.Voltages
+		w.doubts |= pqmiimap.Voltages
 	case pqmiimap.WiringWye3VT, pqmiimap.WiringWyeDirect, pqmiimap.WiringWye2VT:
 	case pqmiimap.WiringDelta2VT, pqmiimap.WiringThreeWireDirect:
 		w = wiring{lacks: pqmiimap.Wye}
@@ -93,7 +93,7 @@ func decodeWiring(inputs block, options uint16) (wiring, error) {
 		return wiring{}, fail.BadReply("VT wiring %d is not one of a PQMII's, 0 to 6", mode)
 	}
 	if inputs.word(pqmiimap.RegCTPrimary) == 0 {
-		w.lacks |= pqmiimap.Currents
+		w.doubts |= pqmiimap.Currents
 	}
 	if sensing == pqmiimap.NeutralOff {
 		w.doubts |= pqmiimap.Neutral

@@ -16,22 +16,31 @@ import (
 type dnp3Poll struct {
 	outstation *outstation
 	fetch      *dnp3meter.Fetch
-	wanted     []reader.Wanted[*pqmiimap.DNP3Point] // the fetch's first points; nominals follow
+	wanted     []reader.Wanted[*pqmiimap.DNP3Point] // the fetch's first points; what qualifies them follows
 	loaded     dnp3Setup
 }
 
 // Prepare implements [reader.Source].
 func (o *outstation) Prepare(s dnp3Setup, wanted []reader.Wanted[*pqmiimap.DNP3Point]) reader.Poll {
 	var wants []dnp3meter.Want
-	var bases []int
-	for _, w := range wanted {
-		wants = append(wants, want(w.Spec.Group, w.Spec.Index))
-		if base := w.Spec.Base; base != pqmiimap.Absolute && !slices.Contains(bases, base) {
-			bases = append(bases, base)
+	var extra []int
+	also := func(index int) {
+		if !slices.Contains(extra, index) {
+			extra = append(extra, index)
 		}
 	}
-	for _, base := range bases {
-		wants = append(wants, want(pqmiimap.GroupAnalog, uint16(base)))
+	for _, w := range wanted {
+		wants = append(wants, want(w.Spec.Group, w.Spec.Index))
+		if w.Spec.Base != pqmiimap.Absolute {
+			also(w.Spec.Base)
+		}
+		// Once the voltage is back, a zero here may mean three wires.
+		if s.dead && w.Spec.Needs&(pqmiimap.Wye|pqmiimap.Neutral) != 0 {
+			also(pqmiimap.AIAverageLineVoltage)
+		}
+	}
+	for _, index := range extra {
+		wants = append(wants, want(pqmiimap.GroupAnalog, uint16(index)))
 	}
 	p := &dnp3Poll{outstation: o, fetch: dnp3meter.NewFetch(o.client, dnp3Rules, wants), wanted: wanted, loaded: s}
 	return p.run
@@ -44,11 +53,15 @@ func (p *dnp3Poll) run(ctx context.Context, readings []meters.Reading) error {
 			receive(&readings[p.wanted[i].Slot], p.wanted[i].Spec, sent)
 			return
 		}
-		var nominal meters.Reading
-		if receive(&nominal, analog(int(sent.Index)), sent); nominal.Quality != meters.Good {
-			nominal.Value = unknownNominal
+		var r meters.Reading
+		switch receive(&r, analog(int(sent.Index)), sent); {
+		case sent.Index == pqmiimap.AIAverageLineVoltage:
+			present.dead = r.Value == 0 || r.Quality != meters.Good
+		case r.Quality == meters.Good:
+			present.nominals[sent.Index] = r.Value
+		default:
+			present.nominals[sent.Index] = unknownNominal
 		}
-		present.nominals[sent.Index] = nominal.Value
 	})
 	if err != nil {
 		return err

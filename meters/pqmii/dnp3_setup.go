@@ -16,6 +16,8 @@ import (
 type dnp3Setup struct {
 	wiring
 	nominals nominals
+	// dead means that the wiring could not be inferred, since no voltage was present.
+	dead bool
 }
 
 // Load implements [reader.Source].
@@ -53,6 +55,7 @@ func (o *outstation) Load(ctx context.Context) (dnp3Setup, *dnp3Table, error) {
 		s.doubts = pqmiimap.Wye | pqmiimap.Neutral
 	default:
 		s.doubts = pqmiimap.LineAnalysis
+		s.dead = values[phaseVoltage] == 0
 	}
 	if s.nominals[pqmiimap.AIPhaseCT] == 0 {
 		s.doubts |= pqmiimap.Currents

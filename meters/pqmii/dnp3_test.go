@@ -101,6 +101,28 @@ func TestRatioChangedWithoutASignIsFollowedAtOnce(t *testing.T) {
 	})
 }
 
+func TestThreeWiresShowAsSoonAsTheVoltageIsBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := analogs{}.rig(t, pqmii.Config{})
+		expect(t, r, "voltage.l1n 0 V", "power.active.l1 0 W")
+		r.set(30, 18, 1732, 1732, 1732, 1732)
+		expect(t, r, "voltage.l1n NaN V (not-applicable)", "power.active.l1 NaN W (not-applicable)")
+	})
+}
+
+func TestWatchingADeadLineTakesNoMoreRequests(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := analogs{}.rig(t, pqmii.Config{})
+		must(r.Read(t.Context(), thirteen...))
+		requests := r.outstation.Requests()
+		received, sent := r.server.Traffic()
+		must(r.Read(t.Context(), thirteen...))
+		receivedNow, sentNow := r.server.Traffic()
+		same(t, r.outstation.Requests()-requests, 1)
+		same(t, receivedNow-received+sentNow-sent, 205) // AI:21 and AI:22, and one more CRC
+	})
+}
+
 func TestRestartWithOtherRatios(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := simulatedDNP3(t, sim.Setup{})

@@ -53,7 +53,7 @@ func ExampleMeter_ProgramUserMap() {
 	defer stop()
 
 	ctx := context.Background()
-	if err := meter.ProgramUserMap(ctx); err != nil { // the standard set
+	if err := meter.ProgramUserMap(ctx, pqmii.ExclusiveMap); err != nil { // the standard set
 		log.Print(err)
 		return
 	}

@@ -80,9 +80,9 @@ func (b *bus) Prepare(s setup, wanted []reader.Wanted[*pqmiimap.Point]) reader.P
 		fields = appendFields(fields, w.Spec, w.Slot)
 	}
 	p := &poll{bus: b, wiring: s.wiring, requests: planRequests(fields, readRules)}
-	if s.userMap != nil && len(p.requests) > 1 {
+	if s.userMap != nil && s.userMap.beats(p.requests) {
 		if slots := s.userMap.slots(fields); slots != nil {
-			return (&mappedPoll{p, s, fields, slots}).run
+			return (&mappedPoll{poll: p, setup: s, fields: fields, slots: slots}).run
 		}
 	}
 	return p.run

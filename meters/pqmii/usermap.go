@@ -8,7 +8,6 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/plan"
 	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 )
 
@@ -16,9 +15,26 @@ import (
 // [Meter.ProgramUserMap] wrote.
 var ErrUserMapChanged = errors.New("the user-definable map has been changed")
 
+// MapUse says whether anything else may write the user-definable map, of which the
+// meter has one for all its ports.
+type MapUse int
+
+const (
+	// SharedMap has each poll read the map's data and then its index: two requests,
+	// which notice any change.
+	SharedMap MapUse = iota
+	// ExclusiveMap makes a poll one request, which checks only a known value at
+	// either end of the map. A change between them gives wrong values, marked good,
+	// until the setup is next read; see [Config.SetupInterval].
+	ExclusiveMap
+)
+
 // userMap is the register behind each slot. The first and last slots are guards,
 // whose values are known, and those between are in order.
-type userMap struct{ registers []uint16 }
+type userMap struct {
+	registers []uint16
+	use       MapUse
+}
 
 // A cleared map gives the device code in every slot, which the second guard catches.
 const (
@@ -27,16 +43,15 @@ const (
 )
 
 // ProgramUserMap overwrites the meter's user-definable map, so that a Read of these
-// names, or of some of them, is one request. No names means the standard set. They
-// may take 118 registers, a time stamp counting four. Modbus only.
+// names, or of some of them, finds them side by side. No names means the standard
+// set. They may take 118 registers, a time stamp counting four. Modbus only.
 //
-// The meter has one map for all its ports. Each poll checks a known value at either
-// end of it, and the whole map is compared whenever the setup is read; see
-// [Config.SetupInterval]. Once it differs, Read goes back to plain requests and
-// leaves the map alone. A change to the middle alone gives wrong values until that
-// comparison, so keep the map to yourself.
-func (m *Meter) ProgramUserMap(ctx context.Context, names ...meters.Quantity) error {
+// Once the map is found changed, Read goes back to plain requests and leaves it alone.
+func (m *Meter) ProgramUserMap(ctx context.Context, use MapUse, names ...meters.Quantity) error {
 	const op = "program user map"
+	if use != SharedMap && use != ExclusiveMap {
+		return m.invalid(op, "map use %d; give SharedMap or ExclusiveMap", use)
+	}
 	ctx, b, err := m.beginCommand(ctx, op)
 	if err != nil {
 		return err
@@ -45,7 +60,7 @@ func (m *Meter) ProgramUserMap(ctx context.Context, names ...meters.Quantity) er
 	if err != nil {
 		return fail.NotSent(err)
 	}
-	u, err := newUserMap(state.Table, names)
+	u, err := newUserMap(state.Table, use, names)
 	if err != nil {
 		return m.invalid(op, "%w", err)
 	}
@@ -84,7 +99,7 @@ func (m *Meter) CheckUserMap(ctx context.Context) error {
 	return b.Wrap(op, ErrUserMapChanged)
 }
 
-func newUserMap(table *registerTable, names []meters.Quantity) (*userMap, error) {
+func newUserMap(table *registerTable, use MapUse, names []meters.Quantity) (*userMap, error) {
 	standard := len(names) == 0
 	if standard {
 		names = meters.Standard()
@@ -108,7 +123,7 @@ func newUserMap(table *registerTable, names []meters.Quantity) (*userMap, error)
 	if registers = slices.Compact(registers); len(registers) > userMapRoom {
 		return nil, fmt.Errorf("the names take %d registers, and %d fit", len(registers), userMapRoom)
 	}
-	return &userMap{slices.Concat([]uint16{firstGuard}, registers, []uint16{lastGuard})}, nil
+	return &userMap{slices.Concat([]uint16{firstGuard}, registers, []uint16{lastGuard}), use}, nil
 }
 
 func (b *bus) writeUserMap(ctx context.Context, u *userMap) error {
@@ -127,42 +142,15 @@ func (b *bus) writeUserMap(ctx context.Context, u *userMap) error {
 
 func (b *bus) holdsUserMap(ctx context.Context, u *userMap) (bool, error) {
 	index, err := b.read(ctx, pqmiimap.RegUserIndex, len(u.registers))
-	return err == nil && slices.Equal(index.words(), u.registers), err
+	return err == nil && u.isIndex(index.data), err
 }
 
-// slots returns where each field begins in the map, or nil if any is not in it.
-func (u *userMap) slots(fields []field) []int {
-	slots := make([]int, len(fields))
-	for i, f := range fields {
-		// No two values share a register, so the rest of a value follows its first.
-		slot, found := slices.BinarySearch(u.registers[1:len(u.registers)-1], uint16(f.span().Start))
-		if slots[i] = 1 + slot; !found {
-			return nil
+// isIndex reports whether the index registers, as read, are this map.
+func (u *userMap) isIndex(data []byte) bool {
+	for slot, register := range u.registers {
+		if (block{data: data}).word(uint16(slot)) != register {
+			return false
 		}
 	}
-	return slots
-}
-
-// mappedPoll reads a poll's fields through the map.
-type mappedPoll struct {
-	*poll
-	setup  setup
-	fields []field
-	slots  []int
-}
-
-func (p *mappedPoll) run(ctx context.Context, readings []meters.Reading) error {
-	size := len(p.setup.userMap.registers)
-	data, err := p.fetch(ctx, plan.Span{Start: pqmiimap.RegUserData, Count: size})
-	if err != nil {
-		return err
-	}
-	if data.word(data.start) != pqmiimap.DeviceCode || data.word(data.start+uint16(size)-1) != p.setup.vtWiring {
-		p.bus.Invalidate()
-		return p.poll.run(ctx, readings)
-	}
-	for i, f := range p.fields {
-		p.decode(&readings[f.slot], f, block{uint16(f.span().Start), data.data[2*p.slots[i]:]})
-	}
-	return nil
+	return true
 }

@@ -11,8 +11,8 @@ import (
 )
 
 // ReadSetpoints reads the named setpoints; [Setpoints] lists the names. No names
-// means all that can be written, which makes a backup for [Meter.WriteSetpoints].
-// Modbus only.
+// means a backup for [Meter.WriteSetpoints]: all that can be written, less those
+// that erase data or stop a log. Modbus only.
 func (m *Meter) ReadSetpoints(ctx context.Context, names ...string) (map[string]Value, error) {
 	const op = "read setpoints"
 	wanted, err := resolveSetpoints(names)
@@ -51,7 +51,7 @@ func resolveSetpoints(names []string) (wanted []*pqmiimap.Setpoint, err error) {
 		for _, s := range setpointsByName() {
 			wanted = append(wanted, s)
 		}
-		return slices.DeleteFunc(wanted, func(s *pqmiimap.Setpoint) bool { return s.Guarded != "" }), nil
+		return slices.DeleteFunc(wanted, func(s *pqmiimap.Setpoint) bool { return s.Guarded != "" || s.Action }), nil
 	}
 	for _, name := range names {
 		s, err := findSetpoint(name)

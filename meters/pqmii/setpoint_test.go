@@ -176,6 +176,18 @@ func TestBackupAndRestore(t *testing.T) {
 	})
 }
 
+func TestBackupHoldsNothingThatErasesOrStops(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := image{0x1038: {1, 1, 1, 1, 1, 1, 1, 1, 1, 1}, 0x1269: {1, 1}}.rig(t)
+		for name, value := range must(r.ReadSetpoints(t.Context())) {
+			if value.String() == "yes" {
+				t.Errorf("restoring the backup would set off %s", name)
+			}
+		}
+		same(t, fmt.Sprint(must(r.ReadSetpoints(t.Context(), "erase.energy"))), "map[erase.energy:yes]")
+	})
+}
+
 func TestValueInJSON(t *testing.T) {
 	same(t, string(must(json.Marshal([]pqmii.Value{number(0.1), text("9600")}))), `[0.1,"9600"]`)
 	for _, bad := range []string{`[null]`, `[true]`, `[{}]`} {

@@ -34,6 +34,8 @@ type Setpoint struct {
 	DefaultText  string
 	// Guarded, if not empty, is why the setpoint is not written by name.
 	Guarded string
+	// Action means that writing "yes" does something, so it is no part of a backup.
+	Action bool
 }
 
 // The registers of the option upgrade's passcode, which the table leaves out.
@@ -71,6 +73,12 @@ func number(register uint16, name string, r Range, initial int) Setpoint {
 
 func named(register uint16, name string, format, initial int) Setpoint {
 	return Setpoint{Register: register, Name: name, Type: Named, Size: 1, Format: format, Default: initial}
+}
+
+func action(register uint16, name string) Setpoint {
+	s := named(register, name, 31, 0)
+	s.Action = true
+	return s
 }
 
 func text(register uint16, name string, characters int, initial string) Setpoint {

@@ -41,8 +41,8 @@ func recorderSetpoints() []Setpoint {
 		named(0x1266, "log.sizing", 33, 0),
 		number(0x1267, "log.1.size", span(0, 100, 0, "%"), 50),
 		number(0x1268, "log.selector", span(0, 1535, 0, ""), 0).guarded(selector), // 511 is an older model's
-		named(0x1269, "log.1.stop", 31, 0),
-		named(0x126A, "log.2.stop", 31, 0),
+		action(0x1269, "log.1.stop"),
+		action(0x126A, "log.2.stop"),
 	}, assignments, []Setpoint{
 		number(0x12C0, "events.selector", anyWord, 0).guarded(selector),
 		named(0x12C1, "events.recorder", 11, 0),

@@ -84,14 +84,14 @@ func TestStatusBits(t *testing.T) {
 		r := image{
 			0x0200: {0x0900, 0x0028, 0x0008, 0x0005, 0x8002, 0x0001, 0x2000, 0, 0x4000, 0, 0x0008},
 			0x021B: {0x8000, 0x0012},
-			0x04CC: {0x0004},
+			0x04C9: {12, 34, 0, 0x0004},
 		}.rig(t)
 		expect(t, r,
 			"status.inputs 2304", "input.1 1", "input.2 0", "input.4 1", "led.alarm 1", "led.simulation 1", "led.simulation.solid 0",
 			"led.alarm.solid 1", "relay.1 1", "relay.2 0", "relay.3 1", "alarm.overcurrent 1", "alarm.power.reactive.export 1",
 			"alarm.undercurrent 0", "alarm.undercurrent.pickup 1", "alarm.selftest 1", "alarm.counter.total 1",
 			"alarm.undervoltage.aux1 1", "alarm.time.aux3.pickup 1", "alarm.any 0", "clock.unset 1", "log.2.running 1",
-			"diagnostic.adc 0", "diagnostic.inputs 1",
+			"diagnostic.adc 0", "diagnostic.inputs 1", "status.powerloss.fine 12", "status.powerloss.coarse 34",
 		)
 		same(t, readText(t, r, "REG:0x0203", "REG:0x0203.2", "reg:540"), []string{"status.relays 5", "relay.3 1", "status.general 18"})
 	})

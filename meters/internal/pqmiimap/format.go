@@ -19,8 +19,8 @@ type Member struct {
 	Name  string
 }
 
-// NoBits is the text of a mask with nothing set.
-const NoBits = "none"
+// noBits is the text of a mask with nothing set.
+const noBits = "none"
 
 // Names returns the name of a value, or of each bit that is set. What has no name
 // comes back as a number, so nothing is lost.
@@ -43,10 +43,10 @@ func (f Format) Names(raw uint16) []string {
 	return names
 }
 
-// Text returns the Names joined by "+", or NoBits.
+// Text returns the Names joined by "+", or noBits.
 func (f Format) Text(raw uint16) string {
 	if f.Mask && raw == 0 {
-		return NoBits
+		return noBits
 	}
 	return strings.Join(f.Names(raw), "+")
 }
@@ -66,7 +66,7 @@ func (f Format) Parse(text string) (uint16, error) {
 		return f.member(text)
 	}
 	var raw uint16
-	if text == NoBits {
+	if text == noBits {
 		return 0, nil
 	}
 	for name := range strings.SplitSeq(text, "+") {

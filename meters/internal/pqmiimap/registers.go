@@ -31,7 +31,6 @@ const (
 	RegClock          = 0x0230
 	RegEnergyErased   = 0x03E0
 	RegCountersErased = 0x0462
-	RegKey            = 0x04CB
 	RegDisplay        = 0x04D8 // 40 characters
 	RegSerialInvalid  = 0x0E00
 
@@ -82,9 +81,7 @@ const (
 	OpEraseTHD          = 19
 	OpEraseCounters     = 20
 	OpSampleHighSpeed   = 21
-	OpUpload2           = 22
 	OpUpload1           = 23
-	OpFactoryReload2    = 24
 	OpFactoryReload1    = 25
 	OpTestOutputs       = 26
 	OpCaptureWaveform   = 27

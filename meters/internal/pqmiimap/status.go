@@ -36,7 +36,9 @@ func statusPoints() []Point {
 	}
 	add(0x021C, "status.general", 109, 0, "%s")
 	add(0x04C8, "status.adc.reference", 1, 0, "")
-	add(RegKey, "status.key", 1, 0, "")
+	add(0x04C9, "status.powerloss.fine", 1, 0, "")
+	add(0x04CA, "status.powerloss.coarse", 1, 0, "")
+	add(0x04CB, "status.key", 1, 0, "")
 	add(0x04CC, "status.faults", 108, 0, "diagnostic.%s")
 	return points
 }

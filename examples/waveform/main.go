@@ -39,6 +39,11 @@ func main() {
 }
 
 func run(ctx context.Context, meter *pqmii.Meter, dir, station string, out, progress io.Writer) error {
+	// A capture replaces the meter's last one, so first try the name on a single sample.
+	trial := pqmii.Waveform{Frequency: 50, Channels: []pqmii.Channel{{Input: pqmii.Va, Counts: []int16{0}, SamplesPerCycle: 1}}}
+	if err := trial.WriteCOMTRADE(io.Discard, io.Discard, station); err != nil {
+		return fmt.Errorf("-station: %w", err)
+	}
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}

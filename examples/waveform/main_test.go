@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/xml"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -10,8 +11,26 @@ import (
 
 	"github.com/gridpoll/gridpoll/examples/internal/target"
 	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/metertest"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 )
+
+func TestBadStationIsRefusedBeforeTheCapture(t *testing.T) {
+	simulated, err := metertest.Start(metertest.Config{Model: "pqmii"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer simulated.Close()
+	err = target.Use(simulated.Device(), func(meter *pqmii.Meter) error {
+		return run(t.Context(), meter, t.TempDir(), "Bay 4, north", io.Discard, io.Discard)
+	})
+	if err == nil || !strings.Contains(err.Error(), "-station") || !strings.Contains(err.Error(), "no comma") {
+		t.Errorf("got %v, want a refusal of -station", err)
+	}
+	if controls := simulated.Controls(); len(controls) > 0 {
+		t.Errorf("the meter was told to %q", controls)
+	}
+}
 
 func TestRun(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new")

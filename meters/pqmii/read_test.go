@@ -216,6 +216,14 @@ func TestRefusedRegistersCostOnlyTheirPoints(t *testing.T) {
 	})
 }
 
+func TestRefusedReservedRegisterIsNoOtherModel(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, refusing(image{0x0240: {120}}.memory(), 0x0005, 0x0005, 2), pqmii.Config{})
+		expect(t, r, "current.l1 120 A", "thd.current.l1 0 %")
+		same(t, r.reads()[:3], []string{"0000+7", "0000+1", "0006+1"})
+	})
+}
+
 func TestPassingRefusalDoesNotSplitLaterPolls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		memory := image{}.memory()

@@ -53,6 +53,10 @@ func (b *bus) Load(ctx context.Context) (setup, *registerTable, error) {
 // checkModel returns the options of a PQMII.
 func (b *bus) checkModel(ctx context.Context) (options uint16, err error) {
 	product, err := b.read(ctx, pqmiimap.RegProduct, pqmiimap.RegOptions+1)
+	apart := unlisted(err) // the unit may object only to the reserved register between the two
+	if apart {
+		product, err = b.read(ctx, pqmiimap.RegProduct, 1)
+	}
 	switch {
 	case unlisted(err):
 		wrong := &meters.ModelError{Want: model, Got: "a device with no product code at 0000h"}
@@ -61,6 +65,10 @@ func (b *bus) checkModel(ctx context.Context) (options uint16, err error) {
 		return 0, err
 	case product.word(pqmiimap.RegProduct) != pqmiimap.DeviceCode:
 		return 0, b.Wrap("check model", wrongDeviceCode(float64(product.word(pqmiimap.RegProduct))))
+	case apart:
+		if product, err = b.read(ctx, pqmiimap.RegOptions, 1); err != nil {
+			return 0, err
+		}
 	}
 	return product.word(pqmiimap.RegOptions), nil
 }

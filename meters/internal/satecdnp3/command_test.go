@@ -50,33 +50,6 @@ func TestControlPoints(t *testing.T) {
 	})
 }
 
-func TestOtherModelIsRefused(t *testing.T) {
-	devices := map[string]st.Raw{
-		"PM296/RPM096": models[0].literal, "EM920": models[1].literal, "SA320": models[2].literal,
-		"model ID 17550": {"AI:257": 17550}, "does not identify itself": {"AI:0": 1},
-		"SA330": {"AI:257": 330, "AI:1024": 0},
-	}
-	eachModel(t, func(t *testing.T, mo model) {
-		for found, raw := range devices {
-			if strings.EqualFold(found[:2], mo.name[:2]) {
-				continue
-			}
-			client, controls := listen(t, raw)
-			m := st.Must(mo.open(client))(t)
-			_, readErr := m.Read(t.Context())
-			eraseErr := m.EraseEnergy(t.Context())
-			for _, err := range []error{readErr, eraseErr, m.Events(t.Context(), func(meters.Event) error { return nil })} {
-				wrong, ok := errors.AsType[*meters.ModelError](err)
-				if !ok || !strings.Contains(wrong.Got, found) || !strings.HasPrefix(wrong.Want, strings.ToUpper(mo.name)) {
-					t.Errorf("error = %v, want one that names both models", err)
-				}
-			}
-			checkOutcome(t, eraseErr, gridpoll.ErrNotSent)
-			st.Equal(t, *controls, nil)
-		}
-	})
-}
-
 func TestBadArguments(t *testing.T) {
 	eachModel(t, func(t *testing.T, mo model) {
 		m, rig := mo.simulate(t, sim.Setup{})

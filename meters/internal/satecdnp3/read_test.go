@@ -10,6 +10,8 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/dnp3sim"
 	"github.com/gridpoll/gridpoll/meters"
 	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
@@ -159,6 +161,26 @@ func TestSparseUnit(t *testing.T) {
 		st.Want{"AI:0": "voltage.l1n NaN V (invalid)"}.Among(t, st.Must(m.ReadClass0(t.Context()))(t))
 		if _, err := m.ReadDiagnostics(t.Context()); !errors.Is(err, gridpoll.ErrBadReply) {
 			t.Errorf("ReadDiagnostics = %v, want ErrBadReply", err)
+		}
+	})
+}
+
+func TestFrozenCountersOnlyAllAtOnce(t *testing.T) {
+	want := map[string]string{"pm296": "1234000", "em920": "1234000", "sa300": "12340000"}
+	eachModel(t, func(t *testing.T, mo model) {
+		raw := mo.literal.With(st.Raw{"AO:75": 1, "BC:0": 0, "FBC:0": 1234})
+		o := raw.Outstation(dnp3sim.Config{Check: func(_ dnp3app.Function, h dnp3app.Header) uint16 {
+			if h.Group == 21 && (h.Variation != 0 || h.Qualifier != dnp3app.AllPoints) {
+				return dnp3app.IINUnknownObject
+			}
+			return 0
+		}})
+		m := st.Must(mo.open(st.Connect(t, o, dnp3.Config{}).Client))(t)
+		for range 2 {
+			st.Want{
+				"BC:0": "energy.active.import 0 Wh", "FBC:0": "energy.active.import.frozen " + want[mo.name] + " Wh",
+				"FBC:3": "energy.apparent.total.frozen NaN VAh (missing)",
+			}.Read(t, m)
 		}
 	})
 }

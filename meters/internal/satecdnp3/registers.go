@@ -37,6 +37,11 @@ func (r Registers) Setting(index, low, high int) float64 {
 	return 0
 }
 
+func (r Registers) hasSetting(index int) bool {
+	_, sent := r[address{dnp3.AnalogOutput, index}]
+	return sent
+}
+
 func (r Registers) need(kind dnp3.Type, index int) (int, error) {
 	value, ok := r[address{kind, index}]
 	if !ok {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
 	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
@@ -58,15 +59,24 @@ func (m *Meter) load(ctx context.Context) (Setup, error) {
 	if err := m.checkModel(ctx); err != nil {
 		return Setup{}, err
 	}
-	options := m.model.DNPOptions
-	r, err := m.registers(ctx, slices.Concat(m.model.ScaleRegisters, Settings(
-		wiringRegister, ptRatioRegister, options+remapOption, options+counterScaleOption, options+scalingOption,
-		options+slotsOption, options+slotsOption+1, options+slotsOption+2)))
+	r, err := m.registers(ctx, m.model.setupRegisters())
 	if err != nil {
 		return Setup{}, err
 	}
+	if !r.hasSetting(wiringRegister) && !r.hasSetting(ptRatioRegister) {
+		return Setup{}, m.wrongModel("a device without a SATEC meter's setup")
+	}
 	setup, err := m.model.setupFrom(r)
 	return setup, m.wrap("read setup", err)
+}
+
+func (model *Model) setupRegisters() []dnp3meter.Want {
+	at := model.DNPOptions
+	indexes := []int{wiringRegister, ptRatioRegister, at + scalingOption, at + slotsOption, at + slotsOption + 1, at + slotsOption + 2}
+	if !model.Legacy {
+		indexes = append(indexes, at+remapOption, at+counterScaleOption)
+	}
+	return slices.Concat(model.ScaleRegisters, Settings(indexes...))
 }
 
 func (model *Model) setupFrom(r Registers) (Setup, error) {

@@ -1,0 +1,116 @@
+package satecdnp3
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
+)
+
+// modelID is the analog input that names the later models.
+const modelID = 257
+
+var modelNames = map[int]string{92000: "EM920", 310: "SA310", 320: "SA320", 330: "SA330"}
+
+// The PM296 has no model ID. It is known by two analog inputs, and by three
+// settings that are CT primaries or reserved on the later models.
+const (
+	pm296Firmware = 1024
+	pm296Options  = 1025
+
+	pm296Averaging = 5
+	pm296Frequency = 11
+	pm296Scaling   = 44
+)
+
+// likeness is how well a device fits the PM296's guide.
+type likeness uint8
+
+const (
+	unlike likeness = iota
+	plausible
+	exact
+)
+
+// checkModel returns a *meters.ModelError unless the device is of m's model. The
+// right meter is asked only for points that its guide lists.
+func (m *Meter) checkModel(ctx context.Context) error {
+	if m.model.IDs == nil {
+		return m.checkPM296(ctx)
+	}
+	id, err := m.readModelID(ctx)
+	if err != nil || slices.Contains(m.model.IDs, id) {
+		return err
+	}
+	if id == 0 {
+		switch like, err := m.likenessToPM296(ctx); {
+		case err != nil:
+			return err
+		case like != unlike:
+			return m.wrongModel("PM296/RPM096")
+		}
+	}
+	return m.wrongModel(nameOf(id))
+}
+
+func (m *Meter) checkPM296(ctx context.Context) error {
+	like, err := m.likenessToPM296(ctx)
+	if err != nil || like == exact {
+		return err
+	}
+	id, err := m.readModelID(ctx)
+	if err != nil || id == 0 && like == plausible {
+		return err
+	}
+	return m.wrongModel(nameOf(id))
+}
+
+func (m *Meter) likenessToPM296(ctx context.Context) (likeness, error) {
+	r, err := m.probe(ctx, slices.Concat(Inputs(pm296Firmware, pm296Options), Settings(pm296Averaging, pm296Frequency, pm296Scaling)))
+	firmware := r.Input(pm296Firmware)
+	setting := func(index int) float64 { return r.Setting(index, math.MinInt32, math.MaxInt32) }
+	switch {
+	case firmware < 0 || firmware > math.MaxUint16, firmware == 0 && r.Input(pm296Options) == 0:
+		return unlike, err
+	case setting(pm296Scaling) != 0 && setting(pm296Scaling) != 1:
+		return unlike, err
+	case r.hasSetting(pm296Scaling) && slices.Contains([]float64{8, 16, 32}, setting(pm296Averaging)) &&
+		slices.Contains([]float64{50, 60}, setting(pm296Frequency)):
+		return exact, err
+	}
+	return plausible, err
+}
+
+// readModelID returns 0 if the device has none.
+func (m *Meter) readModelID(ctx context.Context) (int, error) {
+	r, err := m.probe(ctx, Inputs(modelID))
+	return r.Input(modelID), err
+}
+
+// probe is registers for a device of any make, which may decline in any way.
+func (m *Meter) probe(ctx context.Context, wants []dnp3meter.Want) (Registers, error) {
+	r, err := m.registers(ctx, wants)
+	if errors.Is(err, gridpoll.ErrRefused) {
+		return r, nil
+	}
+	return r, err
+}
+
+func (m *Meter) wrongModel(found string) error {
+	return m.wrap("check model", &meters.ModelError{Want: m.model.Name, Got: found})
+}
+
+func nameOf(id int) string {
+	if name, ok := modelNames[id]; ok {
+		return name
+	}
+	if id == 0 {
+		return "a device that does not identify itself as one"
+	}
+	return fmt.Sprint("model ID ", id)
+}

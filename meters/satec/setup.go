@@ -20,7 +20,8 @@ type DemandSetup struct {
 	VoltPeriod, AmperePeriod, HarmonicPeriod time.Duration
 }
 
-// DNPSetup holds a meter's DNP3 options.
+// DNPSetup holds a meter's DNP3 options. On the PM296, any change to them resets
+// the event setpoints, so write those afterwards.
 type DNPSetup struct {
 	// These are the numbers of the variations that the meter uses when none is asked for.
 	BinaryVariation, BinaryEventVariation   int // 1 or 2

@@ -91,9 +91,7 @@ func TestEventIndexes(t *testing.T) {
 func TestEventsThroughTrouble(t *testing.T) {
 	eachModel(t, func(t *testing.T, mo model) {
 		m, rig := mo.simulate(t, sim.Setup{})
-		options := st.Must(m.ReadDNPSetup(t.Context()))(t)
-		options.AnalogEventVariation = 3
-		rig.Did(t, m.WriteDNPSetup(t.Context(), options), rig.State.Controls()...)
+		rig.SetRegister(map[string]uint16{"pm296": 41, "em920": 73, "sa300": 73}[mo.name], 1) // g32v3
 		next := watch(t, m)
 		st.Equal(t, next(), []string{"restart", "report 230 V"})
 

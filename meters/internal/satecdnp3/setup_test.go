@@ -49,6 +49,17 @@ func TestDNPSetup(t *testing.T) {
 	})
 }
 
+func TestOnlyAPM296LosesItsSetpointsToAnyDNPOption(t *testing.T) {
+	eachModel(t, func(t *testing.T, mo model) {
+		m, rig := mo.simulate(t, sim.Setup{})
+		s := st.Must(m.ReadDNPSetup(t.Context()))(t)
+		s.SelectTimeout = 5 * time.Second
+		rig.Did(t, m.WriteDNPSetup(t.Context(), s), st.Writes(map[string]int{"pm296": 48, "em920": 80, "sa300": 80}[mo.name], 5)...)
+		want := satec.EventSetpoint{Point: "AI:3", Enabled: mo.name != "pm296", Class: 1}
+		st.Equal(t, st.Must(m.ReadEventSetup(t.Context()))(t)[3], want)
+	})
+}
+
 func TestEventSetup(t *testing.T) {
 	later := st.Writes(896, -5, 897, 37888, 898, 0x245, 901, 0)
 	want := map[string][]string{"pm296": st.Writes(896, 37888, 897, -5, 898, 0x345, 901, 1), "em920": later, "sa300": later}

@@ -37,7 +37,9 @@ func (m *Meter) write(c dnp3sim.Command) uint8 {
 	case m.isAuthorization(c.Index):
 		m.unlocked = value == m.password
 	default:
-		m.store(c.Index, value)
+		if m.store(c.Index, value); m.model == PM296 && m.isDNPOption(c.Index) {
+			m.resetSlots() // the later models do so only for a new allocation
+		}
 		m.state.Record(fmt.Sprintf("write AO:%d = %d", c.Index, value))
 	}
 	return dnp3sim.StatusSuccess
@@ -49,6 +51,10 @@ func (m *Meter) accepts(index uint16, value int) bool {
 		return m.option(analogSlots)+m.option(analogSlots+1)+m.option(analogSlots+2)-m.register(index)+value <= maxSlots
 	}
 	return index != 0 || satecmap.Wiring(value).Known()
+}
+
+func (m *Meter) isDNPOption(index uint16) bool {
+	return m.model.options <= index && index <= m.model.options+timeSyncPeriod
 }
 
 func (m *Meter) allocatesSlots(index uint16) bool {

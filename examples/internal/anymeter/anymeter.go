@@ -17,9 +17,17 @@ import (
 // Its password comes from GRIDPOLL_PASSWORD, which other users cannot see as they
 // can a command line.
 func Flags(flags *flag.FlagSet) *catalog.Device {
-	device := &catalog.Device{Address: 1, Password: meters.Password(os.Getenv("GRIDPOLL_PASSWORD"))}
-	flags.StringVar(&device.Model, "model", "em920", "the meter's model")
-	flags.StringVar(&device.Protocol, "protocol", "", "its protocol (default: the model's usual one)")
+	device := FlagsFor(flags, "em920")
+	device.Password = meters.Password(os.Getenv("GRIDPOLL_PASSWORD"))
+	flags.StringVar(&device.Model, "model", device.Model, "the meter's model")
+	return device
+}
+
+// FlagsFor adds the flags that say where a meter of the given model is.
+func FlagsFor(flags *flag.FlagSet, model string) *catalog.Device {
+	device := &catalog.Device{Model: model, Address: 1}
+	flags.DurationVar(&device.Timeout, "timeout", 0, "the wait for one answer (default: the protocol's)")
+	flags.StringVar(&device.Protocol, "protocol", "", "the meter's protocol (default: the model's usual one)")
 	flags.StringVar(&device.Endpoint, "endpoint", "", "such as tcp://host:20000 or serial:///dev/ttyUSB0?baud=9600 (default: a simulated meter)")
 	flags.Func("address", "the meter's `address` (default 1)", func(text string) error {
 		address, err := strconv.ParseUint(text, 10, 16)

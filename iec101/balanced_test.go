@@ -46,8 +46,15 @@ func TestRepetitionIsDeliveredOnce(t *testing.T) {
 
 func TestSkippedFrameIsReported(t *testing.T) {
 	balanced(t, func(s *script, events <-chan station.Event) {
+		s.play("< 73"+anEvent, "> 80", "< 73"+isOne, "> 80")
+		wantEvents(s, events, station.Data, station.Lost, station.Data)
+	})
+}
+
+func TestFrameCountMayRunOnThroughAReset(t *testing.T) {
+	balanced(t, func(s *script, events <-chan station.Event) {
 		s.play("< 53"+anEvent, "> 80")
-		wantEvents(s, events, station.Lost, station.Data)
+		wantEvents(s, events, station.Data)
 	})
 }
 

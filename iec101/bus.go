@@ -124,6 +124,10 @@ func (k *broadcaster) Send(ctx context.Context, call *iecapp.Call) error {
 			return false, err
 		}
 		frame := ft12.Frame{Control: ft12.SendNoReply, Address: k.size.Broadcast(), Data: call.Arm()}
+		for _, s := range *k.secondaries.Load() {
+			s.flush.Store(true) // their replies wait for a poll, and are no later call's
+			s.mux.SetClocks(call)
+		}
 		return sendFirst(ctx, k.conn, k.size.Append(nil, frame), call)
 	})
 }

@@ -27,7 +27,8 @@ var errSkipped = fail.BadReply("the station's frame count shows that a frame was
 // It outlives a connection, as the station's own state does behind a terminal
 // server.
 type inbound struct {
-	synced  bool         // the station's frame count is known
+	started bool         // it has reset the link, or sent data
+	synced  bool         // its frame count is known
 	lastFCB ft12.Control // of its last counted frame
 	last    []byte       // that frame's data
 	owesAck bool         // for data that is not yet handled
@@ -64,7 +65,8 @@ func (p *pair) serve(f ft12.Frame) (reply ft12.Control, now bool) {
 }
 
 func (p *pair) takeReset() {
-	p.synced, p.lastFCB, p.owesAck = true, 0, false
+	// The count should start again at 1, but lib60870 lets it run on.
+	p.started, p.synced, p.owesAck = true, false, false
 	if p.wasAnswer {
 		p.resendUntil = time.Now().Add(resendWithin)
 	}
@@ -89,7 +91,7 @@ func (p *pair) takeCounted(f ft12.Frame) {
 	if sameCount {
 		p.mux.Gap(errSkipped)
 	}
-	p.synced, p.lastFCB, p.owesAck = true, f.Control&ft12.FCB, true
+	p.started, p.synced, p.lastFCB, p.owesAck = true, true, f.Control&ft12.FCB, true
 	resent := same && now.Before(p.resendUntil)
 	p.last, p.resendUntil = append(p.last[:0], f.Data...), time.Time{}
 	if resent {

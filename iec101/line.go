@@ -37,7 +37,7 @@ type Line struct {
 	bus  *bus
 	pair *pair
 
-	mu sync.Mutex // orders calls of Client
+	adding sync.Mutex // orders calls of Client
 }
 
 // Open returns a line to an endpoint such as
@@ -76,8 +76,8 @@ func (l *Line) Client(address uint16, config ClientConfig) (*station.Client, err
 		return nil, err
 	}
 
-	l.mu.Lock()
-	defer l.mu.Unlock()
+	l.adding.Lock()
+	defer l.adding.Unlock()
 	var mux *iecapp.Mux
 	var link iecapp.Link
 	if l.pair != nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/internal/ft12"
 	"github.com/gridpoll/gridpoll/internal/iecsim"
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/internal/simline"
 )
 
@@ -151,6 +152,20 @@ func TestBroadcast(t *testing.T) {
 	})
 }
 
+func TestReplyToABroadcastIsNoLaterCallsAnswer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		line, _, rtus := newBus(t, 1)
+		client := newClient(t, line, 1)
+		wantRead(t, client)
+		must(t, newClient(t, line, 255).Refresh(t.Context(), station.All))
+		time.Sleep(time.Minute)
+		rtus[0].Set(asdu.Object{Type: asdu.Scaled, Address: 7, Value: 2})
+		if got, err := client.Interrogate(t.Context(), station.All); err != nil || got[0].Value != 2 {
+			t.Errorf("got %+v, %v", got, err)
+		}
+	})
+}
+
 func TestIdleListenerDoesNotSpin(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		line, _, _ := newBus(t, 1)
@@ -173,6 +188,43 @@ func TestReadDoesNotQueueBehindListeners(t *testing.T) {
 		// Its own two exchanges take 45 ms, and an idle poll 12 ms.
 		if wantRead(t, newClient(t, line, 32)); time.Since(began) > 80*time.Millisecond {
 			t.Errorf("took %v", time.Since(began))
+		}
+	})
+}
+
+func TestCommandDoesNotWaitForItsStationsPoll(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		bus, _, _ := newBus(t, 16)
+		for address := range uint16(16) {
+			client := newClient(t, bus, address+1)
+			start(func() (err error) {
+				for err == nil {
+					_, err = client.Read(t.Context(), 7)
+				}
+				return err
+			})
+		}
+		time.Sleep(5 * time.Second)
+		client, began := newClient(t, bus, 1), time.Now()
+		for range 10 {
+			_, err := client.Read(line.Urgent(t.Context()), 7)
+			must(t, err)
+		}
+		// Each would wait 0.7 s if the poll ahead of it took ordinary turns.
+		if took := time.Since(began); took > 3*time.Second {
+			t.Errorf("took %v", took)
+		}
+	})
+}
+
+func TestBroadcastClockCompletesShortStamps(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		line, _, rtus := newBus(t, 1)
+		client, at := newClient(t, line, 1), time.Date(2024, 3, 15, 12, 34, 56, 0, time.UTC)
+		must(t, newClient(t, line, 255).SetClock(t.Context(), at))
+		rtus[0].Set(asdu.Object{Type: asdu.ScaledCP24, Address: 7, Time: asdu.Stamp{At: at}})
+		if o, err := client.Read(t.Context(), 7); err != nil || !o.Time.At.Equal(at) {
+			t.Errorf("got %v, %v", o.Time, err)
 		}
 	})
 }

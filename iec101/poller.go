@@ -68,7 +68,7 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, sending bool) (o o
 
 // admit holds back the reads of a station that has been silent.
 func (p *poller) admit(ctx context.Context, call *iecapp.Call) error {
-	if call.Urgent() {
+	if call.IsControl() {
 		return nil
 	}
 	return p.device.Admit(ctx)
@@ -90,7 +90,7 @@ func (p *poller) Send(ctx context.Context, call *iecapp.Call) error {
 			case busySince.IsZero():
 				busySince = time.Now()
 			}
-			if time.Since(busySince) > p.timeout || (o.asked == ft12.SendConfirm && call.Urgent()) {
+			if time.Since(busySince) > p.timeout || (o.asked == ft12.SendConfirm && call.IsControl()) {
 				return false, ErrBusy
 			}
 			if err := p.wire.Sleep(ctx, pauseAfter(time.Since(busySince))); err != nil {

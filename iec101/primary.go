@@ -38,8 +38,8 @@ func (k *primary) inTurn(ctx context.Context, urgent bool, act func(*line.Conn) 
 }
 
 func (k *primary) isUp() bool {
-	k.pair.mu.Lock()
-	defer k.pair.mu.Unlock()
+	k.mu.Lock()
+	defer k.mu.Unlock()
 	return k.up
 }
 
@@ -56,10 +56,10 @@ func (k *primary) start(ctx context.Context, conn *line.Conn, quiet time.Duratio
 	began := time.Now()
 	quiet += k.wire.Endpoint().WireTime(ft12.MaxSize)
 	for range maxStartUp {
-		k.pair.mu.Lock()
+		k.mu.Lock()
 		// Other data may have answers behind it, but must not keep us out for good.
 		until := iecapp.Earliest(latest(began, k.activeAt).Add(quiet), latest(began, k.answeredAt).Add(4*quiet))
-		if !k.synced { // the station has yet to start its own direction
+		if !k.started { // the station has yet to start its own direction
 			until = began.Add(4 * quiet)
 		}
 		until = latest(until, k.resendUntil) // a new answer that reads the same would be dropped
@@ -67,7 +67,7 @@ func (k *primary) start(ctx context.Context, conn *line.Conn, quiet time.Duratio
 		if settled && conn.Err() == nil {
 			k.up, k.resetAt, k.fcb = true, time.Now(), ft12.FCB
 		}
-		k.pair.mu.Unlock()
+		k.mu.Unlock()
 		if settled {
 			return conn.Err()
 		}
@@ -98,7 +98,7 @@ func (k *primary) Send(ctx context.Context, call *iecapp.Call) error {
 			}
 			sent, err := k.transact(ctx, conn, function, call)
 			switch {
-			case sent, err != nil && (!errors.Is(err, ErrBusy) || call.Urgent()):
+			case sent, err != nil && (!errors.Is(err, ErrBusy) || call.IsControl()):
 				return sent, err
 			case time.Since(began) > k.timeout:
 				return false, ErrBusy
@@ -143,8 +143,8 @@ func (k *primary) Keep(ctx context.Context) {
 }
 
 func (k *primary) testAt() time.Time {
-	k.pair.mu.Lock()
-	defer k.pair.mu.Unlock()
+	k.mu.Lock()
+	defer k.mu.Unlock()
 	return k.heardAt.Add(k.interval)
 }
 
@@ -192,8 +192,8 @@ func (k *primary) transact(ctx context.Context, conn *line.Conn, function ft12.C
 // abandon gives up on a frame. The frame count is then in doubt, so the link is
 // reset before the next.
 func (k *primary) abandon(ctx context.Context, cause error) {
-	k.pair.mu.Lock()
-	defer k.pair.mu.Unlock()
+	k.mu.Lock()
+	defer k.mu.Unlock()
 	if k.up = false; ctx.Err() == nil {
 		k.lose(cause)
 	}

@@ -40,7 +40,7 @@ type secondary struct {
 	mux     *iecapp.Mux
 	device  *line.Device
 	urgent  atomic.Bool // ACD
-	flush   atomic.Bool // a caller wants the link reset and drained
+	flush   atomic.Bool // the queues must be emptied before the next request
 
 	phase    phase
 	fcb      ft12.Control // of the next counted frame
@@ -56,7 +56,7 @@ type secondary struct {
 // or else of a poll.
 func (s *secondary) next(sending, awaiting bool) ft12.Control {
 	if s.flush.Swap(false) {
-		s.phase = min(s.phase, needsReset)
+		s.phase, s.drained = min(s.phase, drainingClass1), 0
 	}
 	switch {
 	case s.phase == needsStatus, s.repeated:

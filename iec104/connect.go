@@ -10,6 +10,13 @@ import (
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 )
 
+// A failed dial has its own back-off. This one is for a peer that talks and then
+// ends the connection, or breaks the protocol, before it has been of any use.
+const (
+	minPause = 20 * time.Millisecond
+	maxPause = 2 * time.Second
+)
+
 // ready waits, for at most limit, for a session that can send an I frame.
 func (l *Line) ready(ctx context.Context, limit time.Duration) (*session, error) {
 	l.mu.Lock()
@@ -58,12 +65,13 @@ func (l *Line) want(change int) {
 	l.demand += change
 	if l.demand > 0 && !l.running && l.path().Life().Err() == nil {
 		l.running = true
-		go l.connect()
+		go l.connect(l.pause)
 	}
 }
 
-func (l *Line) connect() {
+func (l *Line) connect(pause time.Duration) {
 	path := l.path()
+	_ = path.Sleep(path.Life(), pause) // if the line is closed, Connect says so
 	conn, err := path.Connect(path.Life())
 	if err != nil {
 		l.lost(err)
@@ -82,6 +90,11 @@ func (l *Line) lost(cause error) {
 	l.mux.Down(cause)
 	if !errors.Is(cause, errOverdue) {
 		l.active.Store((l.active.Load() + 1) % int32(len(l.paths)))
+	}
+	if s := l.session; s != nil && !s.served && time.Since(s.began) < maxPause {
+		l.pause = min(max(2*l.pause, minPause), maxPause)
+	} else {
+		l.pause = 0
 	}
 	l.session, l.running, l.failure = nil, false, cause
 	l.changed.Notify()

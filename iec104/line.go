@@ -32,12 +32,13 @@ type Line struct {
 	active atomic.Int32 // the path in use
 	mux    *iecapp.Mux
 
-	mu      sync.Mutex // guards the rest, and the session's state
-	session *session   // nil between connections
-	running bool       // a goroutine is connecting or reading
-	demand  int        // callers and listeners that want the link up
-	stopped bool       // by Stop or Close
-	failure error      // why the link is down
+	mu      sync.Mutex    // guards the rest, and the session's state
+	session *session      // nil between connections
+	running bool          // a goroutine is connecting or reading
+	demand  int           // callers and listeners that want the link up
+	stopped bool          // by Stop or Close
+	failure error         // why the link is down
+	pause   time.Duration // before the next connection
 	changed iecapp.Signal
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/iec104"
 	"github.com/gridpoll/gridpoll/internal/iecsim"
+	"github.com/gridpoll/gridpoll/internal/simline"
 )
 
 func TestBadConfig(t *testing.T) {
@@ -56,6 +57,21 @@ func TestCallWaitsForTheLink(t *testing.T) {
 		wantRead(t, client, 7)
 		if dials.Load() > 15 || client.Generation() != 0 {
 			t.Errorf("%d dials, generation %d", dials.Load(), client.Generation())
+		}
+	})
+}
+
+func TestPeerThatBreaksTheProtocolIsNotHammered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server := simline.New(func(conn io.ReadWriteCloser) {
+			_, _ = io.WriteString(conn, "SSH-2.0\r\n")
+			_, _ = io.Copy(io.Discard, conn)
+		})
+		defer server.Close()
+		line, client := open(t, "", iec104.Config{Dial: server.Dial})
+		_, err := client.Read(t.Context(), 1)
+		if wantError(t, err, gridpoll.ErrBadReply, "not 0x68"); line.Stats().Reconnects > 10 {
+			t.Errorf("%d reconnects", line.Stats().Reconnects)
 		}
 	})
 }

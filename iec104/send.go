@@ -15,7 +15,7 @@ import (
 // send writes a call's request. An error that matches [gridpoll.ErrNotSent]
 // means that the session could not take it.
 func (s *session) send(ctx context.Context, call *iecapp.Call) error {
-	if err := s.path.Acquire(ctx, line.Priority(call.Urgent())); err != nil {
+	if err := s.path.Acquire(ctx, line.Priority(call.IsControl())); err != nil {
 		return err
 	}
 	defer s.path.Release()
@@ -65,7 +65,10 @@ func (s *session) acknowledgeNow() {
 
 // service sends the S and U frames that are due.
 func (s *session) service() {
-	for s.due() && s.sendDue() {
+	for s.due() {
+		if !s.sendDue() {
+			return
+		}
 	}
 }
 

@@ -27,6 +27,7 @@ type session struct {
 	line  *Line
 	path  *line.Line
 	conn  *line.Conn
+	began time.Time
 	ended chan struct{} // closed once the line has been told
 
 	out     []byte     // belongs to whoever has the path's turn
@@ -38,6 +39,7 @@ type session struct {
 	transferAsked time.Time   // when STARTDT or STOPDT was sent
 	nextSend      apci.Seq    // V(S)
 	unconfirmed   []time.Time // when each frame was sent that the station has not acknowledged
+	served        bool        // it has acknowledged one
 	nextReceive   apci.Seq    // V(R)
 	acknowledged  apci.Seq    // the last N(R) that we sent
 	pendingBytes  int         // received since then
@@ -50,7 +52,7 @@ type session struct {
 }
 
 func newSession(l *Line, path *line.Line, conn *line.Conn) *session {
-	return &session{line: l, path: path, conn: conn, ended: make(chan struct{}), heard: time.Now()}
+	return &session{line: l, path: path, conn: conn, began: time.Now(), ended: make(chan struct{}), heard: time.Now()}
 }
 
 func (s *session) canSend() bool {
@@ -166,7 +168,7 @@ func (s *session) confirm(next apci.Seq) error {
 			next, s.nextSend.Back(len(s.unconfirmed)), s.nextSend)
 	}
 	if done := len(s.unconfirmed) - remaining; done > 0 {
-		s.unconfirmed = slices.Delete(s.unconfirmed, 0, done)
+		s.unconfirmed, s.served = slices.Delete(s.unconfirmed, 0, done), true
 		s.line.changed.Notify()
 	}
 	return nil

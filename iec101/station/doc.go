@@ -10,8 +10,8 @@
 // ASDUs carry no transaction number, so a call that times out or is cancelled
 // leaves a stand-in behind that takes its answer away. A later call that could
 // be confused with it waits for that answer, until twice the time-out has passed.
-// Then a 104 line reconnects, and a 101 line resets the link and empties the
-// station's queues. Other calls go ahead at once.
+// Then a 104 line reconnects, and a 101 line empties the station's queues.
+// Other calls go ahead at once.
 //
 // # Broadcast
 //

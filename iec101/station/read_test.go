@@ -194,6 +194,10 @@ func TestMalformedASDUSparesItsNeighbours(t *testing.T) {
 		objects, err := r.client.Interrogate(r.Context(), station.All)
 		r.wantError(err, gridpoll.ErrBadReply)
 		r.wantValues(values(objects), series(0, 3, 1))
+
+		r.handle(func(*asdu.ASDU) []asdu.ASDU { r.station.SendRaw(truncated(asdu.Requested)); return nil })
+		_, err = r.client.Read(r.Context(), 9)
+		r.wantError(err, gridpoll.ErrTimeout, gridpoll.ErrBadReply)
 	})
 }
 

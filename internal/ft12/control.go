@@ -17,7 +17,7 @@ const (
 
 // Functions of a primary station. Each includes PRM.
 const (
-	ResetLink     = PRM | 0
+	ResetLink     = PRM
 	ResetProcess  = PRM | 1
 	TestLink      = PRM | 2
 	SendConfirm   = PRM | 3

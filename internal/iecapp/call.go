@@ -44,6 +44,7 @@ const (
 type Call struct {
 	client  *Client
 	mode    Mode
+	urgent  bool
 	header  asdu.Header
 	object  [1]asdu.Object // the request's first
 	request []byte
@@ -62,11 +63,37 @@ type Call struct {
 	objects  int
 	result   Result
 	flaw     error // spoils the result, which is still awaited
+	suspect  error // a malformed ASDU that may have been the answer
 	err      error // ends the wait
 }
 
-// Urgent reports whether the call goes ahead of polls.
-func (c *Call) Urgent() bool { return c.mode.has(Control) }
+// IsControl reports whether the request changes the station.
+func (c *Call) IsControl() bool { return c.mode.has(Control) }
+
+// Urgent reports whether the call goes ahead of polls: it belongs to a command,
+// or a call that does may be waiting for it.
+func (c *Call) Urgent() bool {
+	s := c.client.station
+	s.mux.mu.Lock()
+	defer s.mux.mu.Unlock()
+	return c.urgent || slices.ContainsFunc(s.calls, func(other *Call) bool { return other.urgent && other.stage == unsent })
+}
+
+// SetClocks notes the time in a broadcast request, if it is a clock
+// synchronization, as that of all the mux's stations.
+func (m *Mux) SetClocks(c *Call) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, s := range m.stations {
+		s.setClock(c)
+	}
+}
+
+func (s *station) setClock(c *Call) {
+	if c.header.Type == asdu.ClockSync && !c.header.Test {
+		s.clock.Set(c.object[0].Time.At)
+	}
+}
 
 // Arm returns the ASDU to send. Whatever is delivered from now on may answer it,
 // so the link calls Arm at the last moment.

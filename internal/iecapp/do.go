@@ -9,6 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/line"
 )
 
 // ErrRefusal is what Do returns when Result.Header turns the request down.
@@ -17,7 +18,7 @@ var ErrRefusal = errors.New("refusal")
 // Do runs one procedure and appends its data to dst. Any error of a control
 // but ErrRefusal carries its outcome.
 func (c *Client) Do(ctx context.Context, request *asdu.ASDU, mode Mode, dst []asdu.Object) (Result, error) {
-	call, err := c.enter(request, mode, dst)
+	call, err := c.enter(request, mode, mode.has(Control) || line.IsUrgent(ctx), dst)
 	result := Result{Objects: dst}
 	if err == nil {
 		result, err = call.leave(call.run(ctx))
@@ -34,7 +35,7 @@ func (c *Client) Do(ctx context.Context, request *asdu.ASDU, mode Mode, dst []as
 }
 
 // enter encodes the request and joins the station's calls.
-func (c *Client) enter(request *asdu.ASDU, mode Mode, dst []asdu.Object) (*Call, error) {
+func (c *Client) enter(request *asdu.ASDU, mode Mode, urgent bool, dst []asdu.Object) (*Call, error) {
 	s, m := c.station, c.station.mux
 	request.Common, request.Originator = s.common, m.profile.Originator
 	now := time.Now()
@@ -50,7 +51,7 @@ func (c *Client) enter(request *asdu.ASDU, mode Mode, dst []asdu.Object) (*Call,
 		return nil, err
 	}
 	*call = Call{
-		client: c, mode: mode, header: request.Header, request: encoded, wake: call.wake, alarm: call.alarm,
+		client: c, mode: mode, urgent: urgent, header: request.Header, request: encoded, wake: call.wake, alarm: call.alarm,
 		began: now, progress: now, attended: true, result: Result{Objects: dst},
 	}
 	copy(call.object[:], request.Objects)
@@ -75,8 +76,14 @@ func (c *Call) run(ctx context.Context) error {
 		return err
 	}
 	c.client.Profile().Line().Count.Requests.Add(1)
-	if err := link.Send(ctx, c); err != nil || c.mode.has(Unanswered) {
+	if err := link.Send(ctx, c); err != nil {
 		return err
+	}
+	if c.client.Global() {
+		c.client.station.mux.SetClocks(c)
+	}
+	if c.mode.has(Unanswered) {
+		return nil
 	}
 	if err := c.awaitAnswer(ctx); err != nil || c.mode.has(Control) {
 		return err
@@ -137,9 +144,11 @@ func (c *Call) leave(err error) (Result, error) {
 	}
 	if err == nil {
 		err = c.flaw
+	} else if c.suspect != nil && errors.Is(err, gridpoll.ErrTimeout) {
+		err = fmt.Errorf("%w, after a %w", err, c.suspect)
 	}
-	if err == nil && c.header.Type == asdu.ClockSync && !c.header.Test {
-		s.clock.Set(c.object[0].Time.At.Add(time.Since(c.result.Sent)))
+	if err == nil {
+		s.setClock(c)
 	}
 	result := c.result
 	c.attended, c.result = false, Result{}

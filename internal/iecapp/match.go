@@ -41,6 +41,9 @@ func (s *station) answer(a *asdu.ASDU, encoded []byte, malformed error) bool {
 			continue
 		}
 		role := c.roleOf(a)
+		if malformed != nil && IsAnswer(a.Cause) {
+			c.suspect = malformed
+		}
 		if role == unrelated || c.spent() {
 			continue
 		}

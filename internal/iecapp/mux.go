@@ -86,14 +86,17 @@ func (m *Mux) Deliver(data []byte) asdu.Cause {
 	if s == nil {
 		m.profile.Line().Log(slog.LevelWarn, "no client for this common address", slog.String("asdu", header.String()))
 	} else {
-		s.receive(data)
+		s.receive(data, int(header.Count))
 	}
 	return header.Cause
 }
 
-func (s *station) receive(data []byte) {
+func (s *station) receive(data []byte, objects int) {
 	m := s.mux
 	a := &m.scratch
+	if room := s.room(objects); room != nil {
+		a = &asdu.ASDU{Objects: room}
+	}
 	s.heard = m.received
 	malformed := m.profile.Format.Decode(a, data, &s.clock)
 	if malformed != nil {
@@ -107,6 +110,17 @@ func (s *station) receive(data []byte) {
 	default:
 		s.push(Event{Kind: Data, ASDU: a.Clone()})
 	}
+}
+
+// room returns the free end of a waiting caller's buffer, if so many objects fit.
+// Decoding into it saves both a copy and a large scratch buffer for each link.
+func (s *station) room(objects int) []asdu.Object {
+	for _, c := range s.calls {
+		if free := c.result.Objects[len(c.result.Objects):]; c.stage != unsent && cap(free) >= objects {
+			return free
+		}
+	}
+	return nil
 }
 
 // observe notes what an ASDU says about the station itself.
@@ -162,7 +176,7 @@ func (m *Mux) Gap(cause error) {
 	for _, s := range m.stations {
 		s.push(Event{Kind: Lost, Err: cause})
 		for _, c := range s.calls {
-			if c.stage != unsent && !c.satisfied() && !c.Urgent() {
+			if c.stage != unsent && !c.satisfied() && !c.IsControl() {
 				c.flaw = cause
 			}
 		}

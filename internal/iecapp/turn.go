@@ -112,7 +112,7 @@ func (c *Call) writeOff(ctx context.Context, overdue *Call) error {
 func (c *Call) probe(ctx context.Context, overdue *Call) error {
 	s, m := c.client.station, c.client.station.mux
 	m.mu.Lock()
-	needed := m.profile.Network && len(m.stations) > 1 && !c.Urgent() && s.heard <= overdue.serial && c.conflicts(overdue)
+	needed := m.profile.Network && len(m.stations) > 1 && !c.IsControl() && s.heard <= overdue.serial && c.conflicts(overdue)
 	if needed {
 		overdue.probed, c.probed = true, true
 	}

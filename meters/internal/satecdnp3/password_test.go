@@ -110,3 +110,18 @@ func TestProtectedMeter(t *testing.T) {
 		}
 	})
 }
+
+func TestClearingThatIsRefusedAsAWrongPassword(t *testing.T) {
+	for authorization, want := range map[float64]error{-1: nil, 0: gridpoll.ErrOutcomeUnknown} {
+		o := models[1].literal.With(st.Raw{"AO:192": authorization}).Outstation(dnp3sim.Config{Control: func(c dnp3sim.Command) uint8 {
+			if c.Index == 192 && c.Value != 1234 {
+				return dnp3sim.StatusNotSupported
+			}
+			return dnp3sim.StatusSuccess
+		}})
+		m := st.Must(em920.New(st.Connect(t, o, dnp3.Config{}).Client, em920.Config{Password: "1234"}))(t)
+		if err := m.SetRelay(t.Context(), 1, true); !errors.Is(err, want) {
+			t.Errorf("with AO:192 at %v afterwards, SetRelay = %v, want %v", authorization, err, want)
+		}
+	}
+}

@@ -20,8 +20,8 @@ func phaseLoads(voltage Note) []Run {
 	}
 }
 
-// PhaseDistortion is offsets 18 to 29 of a block of phase values.
-func PhaseDistortion(thd Note) []Run {
+// phaseDistortion is offsets 18 to 29 of a block of phase values.
+func phaseDistortion(thd Note) []Run {
 	return []Run{
 		{18, "thd.voltage.{l1n,l2n,l3n}", THD, thd},
 		{21, "thd.current.{l1,l2,l3}", THD, Always},
@@ -34,7 +34,7 @@ var lineVoltages = []Run{{30, "voltage.{l12,l23,l31}", Volts, Always}}
 
 // PhaseValues is a whole block of phase values, offsets 0 to 32.
 func PhaseValues(voltage, thd Note, pf *Format) []Run {
-	return slices.Concat(PhasePowers(voltage, pf), PhaseDistortion(thd), lineVoltages)
+	return slices.Concat(PhasePowers(voltage, pf), phaseDistortion(thd), lineVoltages)
 }
 
 // anyPhase is the "low" or "high" of the three phases, offsets 0 to 11.
@@ -141,8 +141,8 @@ func basicEnergies(energy, net *Format) []Run {
 	}
 }
 
-// TotalEnergies is offsets 0 to 8 of the extended energies, with net and total.
-var TotalEnergies = []Run{
+// totalEnergies is offsets 0 to 8 of the extended energies, with net and total.
+var totalEnergies = []Run{
 	{0, "energy.active.{import,export}", Energy, Always},
 	{2, "energy.active.net", NetEnergy, Always},
 	{3, "energy.active.total", Energy, Always},

@@ -17,7 +17,7 @@ var EM920 = sync.OnceValue(func() *Map {
 		i4        = Run{0, "current.l4", i4Amperes, Always}
 		auxiliary = with(AuxiliaryValues(Unbalance), i4)
 
-		phaseExtremes = slices.Concat(phaseLoads(LNModes)[:2], []Run{Unused(6, 17)}, PhaseDistortion(LNModes))
+		phaseExtremes = slices.Concat(phaseLoads(LNModes)[:2], []Run{Unused(6, 17)}, phaseDistortion(LNModes))
 		totalExtremes = with(TotalPowers, Run{3, "powerfactor.total.abs", PF, Always})
 		auxExtremes   = with(AuxiliaryValues(Unbalance)[:2], i4)
 	)

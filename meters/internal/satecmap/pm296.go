@@ -56,7 +56,7 @@ var PM296 = sync.OnceValue(func() *Map {
 			Run{12, "power.{active.import,reactive.import,apparent.total}.demand.thermal", Power, Always},
 			// Assumed: the guide prints 38428 and 38429 a second time.
 			Run{30, "power.{active,reactive}.export.demand.thermal", Power, Always})},
-		{BC, 38656, "", TotalEnergies},
+		{BC, 38656, "", totalEnergies},
 		{AI, 44032, ".min", phase},
 		{AI, 44288, ".min", totalExtremes},
 		{AI, 44544, ".min", auxiliary},

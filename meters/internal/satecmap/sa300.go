@@ -20,7 +20,7 @@ var SA300 = sync.OnceValue(func() *Map {
 		phase    = with(PhaseValues(NotDelta, LNModes, SignedPF), extended)
 		total    = TotalValues(NotDelta, SignedPF, Power)
 
-		phaseExtremes = with(slices.Concat(phaseLoads(NotDelta), PhaseDistortion(LNModes), lineVoltages),
+		phaseExtremes = with(slices.Concat(phaseLoads(NotDelta), phaseDistortion(LNModes), lineVoltages),
 			Run{15, "powerfactor.{l1,l2,l3}.abs", PF, FourWire},
 			extended)
 	)
@@ -49,7 +49,7 @@ var SA300 = sync.OnceValue(func() *Map {
 		{BI, 34304, "", []Run{states(0, "input.{1..96}")}},
 		{BI, 34816, "", []Run{states(0, "relay.{1..64}")}},
 		{BC, 35328, "", counters("counter.{1..16}")},
-		{BC, 38656, "", TotalEnergies},
+		{BC, 38656, "", totalEnergies},
 		{AI, 35840, ".cycle", phase},
 		{AI, 36096, ".cycle", anyPhase("low")},
 		{AI, 36352, ".cycle", anyPhase("high")},

@@ -70,7 +70,7 @@ type Event struct {
 // has waited 100 ms on a handler that has not moved on, events are acknowledged
 // as they are queued. They are still handled in order, and are lost only if the
 // program ends first. At 8192 queued objects the link pauses, and calls time out
-// until the handler catches up.
+// until the handler catches up. [Client.Hold] suspends this exception.
 //
 // With no listener, data is acknowledged as it arrives. The latest 256 objects
 // are kept for the next listener, and a [Lost] event counts the rest.
@@ -84,3 +84,8 @@ func (c *Client) Listen(ctx context.Context, handler func(Event) error) error {
 		})
 	})
 }
+
+// Hold runs f, during which no event is acknowledged ahead of its handler; calls
+// to the station time out instead. It is for the part of a [Client.Listen] handler
+// that stores an event, so f must not call the station.
+func (c *Client) Hold(f func()) { c.app().Hold(f) }

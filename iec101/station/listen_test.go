@@ -60,6 +60,20 @@ func TestCallsDoNotOvertakeAHandlerThatMovesOn(t *testing.T) {
 	})
 }
 
+func TestHoldKeepsCallsFromOvertaking(t *testing.T) {
+	onEachLink(t, func(r *rig) {
+		stored := make(chan struct{})
+		r.listen(r.client, func(station.Event) error { r.client.Hold(func() { <-stored }); return nil })
+		r.sendEvents(0, 20)
+		time.Sleep(timeout / 4)
+		_, err := r.client.Read(r.Context(), 1)
+		r.wantError(err, gridpoll.ErrTimeout)
+		r.wantPending(20)
+		close(stored)
+		r.wantRead(1, 10)
+	})
+}
+
 func TestRefusedEventIsNeitherAcknowledgedNorLost(t *testing.T) {
 	onEachLink(t, func(r *rig) {
 		diskFull := errors.New("disk full")

@@ -60,12 +60,28 @@ func (m *Mux) demand() (waitingSince time.Time, listeners bool) {
 // overtakenAt returns when a waiting call ends the hold, or zero for never.
 func (q *queue) overtakenAt(waitingSince time.Time) time.Time {
 	switch {
-	case waitingSince.IsZero(), q.listening && q.full:
+	case waitingSince.IsZero(), q.listening && (q.full || q.firm > 0):
 		return time.Time{}
 	case q.busySince.After(waitingSince):
 		return q.busySince.Add(patience)
 	}
 	return waitingSince.Add(patience)
+}
+
+// Hold runs f, and meanwhile lets no waiting call end the hold on the station's events.
+func (c *Client) Hold(f func()) {
+	m, q := c.station.mux, &c.station.queue
+	change := func(by int) {
+		m.mu.Lock()
+		q.firm += by
+		q.busySince = time.Now()
+		m.changed.Notify()
+		m.mu.Unlock()
+		m.review()
+	}
+	change(+1)
+	defer change(-1)
+	f()
 }
 
 // release lets the link acknowledge all that the station has queued.

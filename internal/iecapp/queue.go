@@ -49,6 +49,7 @@ type queue struct {
 	arrived Signal
 
 	listening bool
+	firm      int       // calls of Hold that are in force
 	busySince time.Time // when the handler was given the first event
 
 	// With no listener, the first events are those that the last listener left

@@ -22,9 +22,9 @@ func (t *turn) doChores() {
 			s.generation.Add(1) // a second restart may have hidden behind the first
 		}
 	}
-	if t.config.AutoTime != 0 && t.isChoreDue(IINNeedTime, &s.setTime) {
-		err := t.setTime(time.Now, t.config.AutoTime)
-		t.finishChore("set time", IINNeedTime, &s.setTime, err)
+	if t.config.AutoTime != 0 && t.isChoreDue(IINNeedTime, &s.setClock) {
+		err := t.setClock(time.Now, t.config.AutoTime)
+		t.finishChore("set clock", IINNeedTime, &s.setClock, err)
 	}
 }
 

@@ -22,22 +22,22 @@ const (
 	TimeLAN
 )
 
-// Time reads the outstation's clock.
-func (c *Client) Time(ctx context.Context) (time.Time, error) {
+// ReadClock reads the outstation's clock.
+func (c *Client) ReadClock(ctx context.Context) (time.Time, error) {
 	got, err := c.Read(ctx, Count(TimeAndDate.Static(1), 1))
 	if err != nil {
 		return time.Time{}, err
 	}
 	if len(got) != 1 || got[0].Type != TimeAndDate || got[0].Time.IsZero() {
-		return time.Time{}, c.wrap("read time", fail.BadReply("the answer holds no valid time (g50)"))
+		return time.Time{}, c.wrap("read clock", fail.BadReply("the answer holds no valid time (g50)"))
 	}
 	return got[0].Time, nil
 }
 
-// SetTime sets the outstation's clock so that it reads now at the moment of the
+// SetClock sets the outstation's clock so that it reads now at the moment of the
 // call. Time spent waiting for the line is added.
-func (c *Client) SetTime(ctx context.Context, now time.Time, mode TimeMode) error {
-	const op = "set time"
+func (c *Client) SetClock(ctx context.Context, now time.Time, mode TimeMode) error {
+	const op = "set clock"
 	called := time.Now()
 	switch {
 	case mode < TimeWrite || mode > TimeLAN:
@@ -48,11 +48,11 @@ func (c *Client) SetTime(ctx context.Context, now time.Time, mode TimeMode) erro
 		return c.reject(op, fail.Invalid("%v is not between 1970 and 9999", now))
 	}
 	return c.change(ctx, op, line.Normal, func(t *turn) error {
-		return t.setTime(func() time.Time { return now.Add(time.Since(called)) }, mode)
+		return t.setClock(func() time.Time { return now.Add(time.Since(called)) }, mode)
 	})
 }
 
-func (t *turn) setTime(clock func() time.Time, mode TimeMode) error {
+func (t *turn) setClock(clock func() time.Time, mode TimeMode) error {
 	const absolute, lastRecorded = 1, 3 // variations of g50
 	variation, ahead := uint8(absolute), time.Duration(0)
 	switch mode {

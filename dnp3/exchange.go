@@ -10,8 +10,8 @@ import (
 	"github.com/gridpoll/gridpoll/internal/fail"
 )
 
-// readClock names the outstation's time, in a read.
-var readClock = dnp3app.Count(dnp3app.GroupTime, 1, 1).Append(nil)
+// clockHeader names the outstation's time, in a read.
+var clockHeader = dnp3app.Count(dnp3app.GroupTime, 1, 1).Append(nil)
 
 // send sends a request under a sequence number that no other answer can have.
 func (t *turn) send(function dnp3app.Function, objects []byte) error {
@@ -25,7 +25,7 @@ func (t *turn) send(function dnp3app.Function, objects []byte) error {
 	}
 	for !numbers.reserve(needed) {
 		// Any answer will do, a refusal too.
-		if err := t.sendFragment(numbers.probe(), dnp3app.Read, readClock); err != nil {
+		if err := t.sendFragment(numbers.probe(), dnp3app.Read, clockHeader); err != nil {
 			return err
 		}
 		if _, err := t.await(); err != nil {

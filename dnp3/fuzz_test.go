@@ -54,7 +54,7 @@ func FuzzPeer(f *testing.F) {
 			_, _ = c.Read(ctx, dnp3.Class0)
 			_ = c.Poll(ctx, nested, dnp3.AllClasses)
 			_, restart := c.ColdRestart(ctx)
-			for _, err := range []error{restart, c.Operate(ctx, dnp3.SelectBeforeOperate, latches(1)...), c.SetTime(ctx, epoch, dnp3.TimeLAN)} {
+			for _, err := range []error{restart, c.Operate(ctx, dnp3.SelectBeforeOperate, latches(1)...), c.SetClock(ctx, epoch, dnp3.TimeLAN)} {
 				outcomes := []bool{errors.Is(err, gridpoll.ErrNotSent), errors.Is(err, gridpoll.ErrRefused), errors.Is(err, gridpoll.ErrOutcomeUnknown)}
 				if err != nil && count(outcomes, true) != 1 {
 					t.Errorf("%v does not have one outcome", err)

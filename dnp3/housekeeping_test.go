@@ -65,12 +65,12 @@ func TestSetTime(t *testing.T) {
 		setup{endpoint: "tcp://127.0.0.1:1?baud=1200", client: dnp3.ClientConfig{Zone: zone}}.run(t, func(t *testing.T, r *rig) {
 			r.server.SetFaults(simline.Faults{Baud: 1200})
 			start := time.Now()
-			must(t, r.SetTime(t.Context(), epoch, mode))
+			must(t, r.SetClock(t.Context(), epoch, mode))
 			wallClock := epoch.Add(time.Since(start) - 5*time.Hour)
 			if off := wallClock.Sub(r.device.Now()); (off - behind).Abs() > 2*time.Millisecond {
 				t.Errorf("mode %d leaves the clock %v behind", mode, off)
 			}
-			got, err := r.Time(t.Context())
+			got, err := r.ReadClock(t.Context())
 			must(t, err)
 			equal(t, "time read", epoch.Add(time.Since(start)).Truncate(time.Minute), got.Truncate(time.Minute))
 		})
@@ -79,8 +79,8 @@ func TestSetTime(t *testing.T) {
 
 func TestOutstationWithoutDelayMeasurement(t *testing.T) {
 	setup{device: dnp3sim.Config{Unsupported: []dnp3app.Function{dnp3app.DelayMeasure}}}.run(t, func(t *testing.T, r *rig) {
-		wantOutcome(t, r.SetTime(t.Context(), epoch, dnp3.TimeMeasured), gridpoll.ErrRefused)
-		must(t, r.SetTime(t.Context(), epoch, dnp3.TimeWrite))
+		wantOutcome(t, r.SetClock(t.Context(), epoch, dnp3.TimeMeasured), gridpoll.ErrRefused)
+		must(t, r.SetClock(t.Context(), epoch, dnp3.TimeWrite))
 		equal(t, "clock", epoch, r.device.Now().Truncate(time.Second))
 	})
 }

@@ -85,7 +85,7 @@ func TestBroadcast(t *testing.T) {
 		other, _ := r.neighbour(t, 2, dnp3sim.Config{})
 		all, err := r.line.Client(dnp3.Broadcast, dnp3.ClientConfig{})
 		must(t, err)
-		must(t, all.SetTime(t.Context(), epoch, dnp3.TimeLAN))
+		must(t, all.SetClock(t.Context(), epoch, dnp3.TimeLAN))
 		must(t, all.Operate(t.Context(), dnp3.DirectOperateNoAck, latches(4)...))
 		o.want(t, 4)
 		for _, device := range []*dnp3sim.Outstation{r.device, other} {

@@ -113,7 +113,7 @@ func TestUnsolicitedHandlerMayTakeItsTime(t *testing.T) {
 		"slow":                   func(*testing.T, *rig) { time.Sleep(time.Second) },
 		"past the confirm timer": func(*testing.T, *rig) { time.Sleep(12 * time.Second) },
 		"reading":                func(t *testing.T, r *rig) { wantRead(t, r.Client, 100) },
-		"setting the time":       func(t *testing.T, r *rig) { must(t, r.SetTime(t.Context(), time.Now(), dnp3.TimeLAN)) },
+		"setting the time":       func(t *testing.T, r *rig) { must(t, r.SetClock(t.Context(), time.Now(), dnp3.TimeLAN)) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			unsolicited.run(t, func(t *testing.T, r *rig) {

@@ -118,7 +118,7 @@ func TestLiveTime(t *testing.T) {
 	_, c := live(t, dnp3.ClientConfig{})
 	for _, mode := range []dnp3.TimeMode{dnp3.TimeWrite, dnp3.TimeMeasured, dnp3.TimeLAN} {
 		set, start := epoch.AddDate(int(mode), 0, 0), time.Now()
-		must(t, c.SetTime(t.Context(), set, mode))
+		must(t, c.SetClock(t.Context(), set, mode))
 		makeEvents(t, c, 1) // the peer's clock shows in its events
 		var got collector
 		must(t, c.Poll(t.Context(), got.handle))

@@ -230,8 +230,8 @@ func TestBadArgumentsAreNotSent(t *testing.T) {
 		"negative band":     c.SetDeadbands(ctx, dnp3.Deadband{Value: -1}),
 		"too many bands":    c.SetDeadbands(ctx, make([]dnp3.Deadband, 100)...),
 		"empty string":      c.WriteOctetString(ctx, 0, ""),
-		"time before 1970":  c.SetTime(ctx, time.Time{}, dnp3.TimeWrite),
-		"time without mode": c.SetTime(ctx, time.Now(), 0),
+		"time before 1970":  c.SetClock(ctx, time.Time{}, dnp3.TimeWrite),
+		"time without mode": c.SetClock(ctx, time.Now(), 0),
 	} {
 		t.Run(name, func(t *testing.T) { wantOutcome(t, err, gridpoll.ErrNotSent, gridpoll.ErrInvalid) })
 	}

@@ -138,7 +138,7 @@ var recordedCalls = []recordedCall{
 		polls()(t, c)
 		equal(t, "IIN", dnp3.IINNeedTime, c.IIN())
 		// Looking for stale input takes a millisecond of the fake time.
-		must(t, c.SetTime(t.Context(), epoch.Add(24*time.Hour-time.Millisecond), dnp3.TimeMeasured))
+		must(t, c.SetClock(t.Context(), epoch.Add(24*time.Hour-time.Millisecond), dnp3.TimeMeasured))
 		equal(t, "IIN", 0, c.IIN())
 	},
 	func(t *testing.T, c *dnp3.Client) {

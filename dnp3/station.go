@@ -36,7 +36,7 @@ type station struct {
 	alive     bool // the latest request on this connection was answered
 	ledger    ledger
 
-	clearRestart, setTime backoff
+	clearRestart, setClock backoff
 }
 
 func (s *station) isBroadcast() bool { return s.address >= dnp3link.FirstBroadcast }

@@ -75,10 +75,10 @@ func sendEverything(t *testing.T, r *rig) (want []string) {
 	expect(r.SetDeadbands(ctx, dnp3.Deadband{Index: 1, Value: 0.5}), "al.func=2 al.obj=0x2203")
 	expect(r.WriteOctetString(ctx, 3, "hi"), "al.func=2 al.index=3 al.octet_string=6869")
 
-	_, err := r.Time(ctx)
+	_, err := r.ReadClock(ctx)
 	expect(err, "al.func=1 al.obj=0x3201 al.range.quantity=1")
-	expect(r.SetTime(ctx, epoch, dnp3.TimeMeasured), "al.func=23", "al.func=2 al.obj=0x3201")
-	expect(r.SetTime(ctx, epoch, dnp3.TimeLAN), "al.func=24", "al.func=2 al.obj=0x3203")
+	expect(r.SetClock(ctx, epoch, dnp3.TimeMeasured), "al.func=23", "al.func=2 al.obj=0x3201")
+	expect(r.SetClock(ctx, epoch, dnp3.TimeLAN), "al.func=24", "al.func=2 al.obj=0x3203")
 	_, err = r.Attributes(ctx, 0)
 	wantError(t, err, gridpoll.ErrRefused)
 	expect(nil, "al.func=1 al.obj=0x00fe al.range.start=0 al.range.stop=0")

@@ -104,7 +104,7 @@ func (o *outstation) readClock(ctx context.Context) (time.Time, error) {
 	if _, err := o.State(ctx); err != nil {
 		return time.Time{}, err
 	}
-	return o.client.Time(ctx)
+	return o.client.ReadClock(ctx)
 }
 
 func (o *outstation) setClock(ctx context.Context, now func() time.Time) error {
@@ -112,7 +112,7 @@ func (o *outstation) setClock(ctx context.Context, now func() time.Time) error {
 	if err != nil {
 		return err
 	}
-	return o.client.SetTime(ctx, now(), dnp3.TimeMeasured)
+	return o.client.SetClock(ctx, now(), dnp3.TimeMeasured)
 }
 
 func (o *outstation) operate(ctx context.Context, operations ...uint16) error {

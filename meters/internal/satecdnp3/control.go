@@ -50,7 +50,7 @@ func (m *Meter) ReadClock(ctx context.Context) (time.Time, error) {
 	if _, err := m.reader.State(ctx); err != nil {
 		return time.Time{}, err
 	}
-	return m.client.Time(ctx)
+	return m.client.ReadClock(ctx)
 }
 
 // SetClock implements [meters.Clock].
@@ -61,7 +61,7 @@ func (m *Meter) SetClock(ctx context.Context, t time.Time) error {
 	}
 	called := time.Now()
 	return m.protected(ctx, op, func(ctx context.Context) error {
-		return m.client.SetTime(ctx, t.Add(time.Since(called)), dnp3.TimeMeasured)
+		return m.client.SetClock(ctx, t.Add(time.Since(called)), dnp3.TimeMeasured)
 	})
 }
 

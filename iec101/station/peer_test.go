@@ -107,6 +107,7 @@ func (p peer) run(t *testing.T, events int) {
 	t.Run("commands", p.commands)
 	t.Run("parameters", p.parameters)
 	t.Run("system", p.system)
+	t.Run("reset", p.reset)
 	t.Run("refusals", p.refusals)
 	t.Run("events", func(t *testing.T) { p.events(t, events) })
 	if s := p.stats(); s.BadFrames+s.Timeouts+s.Reconnects > 0 {
@@ -203,10 +204,21 @@ func (p peer) system(t *testing.T) {
 		delay, err := p.MeasureDelay(ctx)
 		peerCheck(t, err, p.LoadDelay(ctx, delay))
 	}
+}
+
+func (p peer) reset(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
+	defer cancel()
 	before := p.Generation()
-	peerCheck(t, p.ResetProcess(ctx, station.ResetGeneral), p.Test(ctx))
-	if p.Generation() == before {
-		t.Error("the end of initialization left the generation as it was")
+	peerCheck(t, p.ResetProcess(ctx, station.ResetGeneral))
+	err := p.Listen(ctx, func(e station.Event) error {
+		if e.ASDU.Type == asdu.EndOfInitialization {
+			cancel()
+		}
+		return nil
+	})
+	if !errors.Is(err, context.Canceled) || p.Generation() == before {
+		t.Errorf("generation %d, then %d: %v", before, p.Generation(), err)
 	}
 }
 

@@ -84,7 +84,7 @@ func mappedAddress(name meters.Quantity) uint32 {
 		return 0
 	}
 	digits, isObject := strings.CutPrefix(string(reader.Canonical(name)), "IOA:")
-	if n, err := strconv.Atoi(digits); isObject && err == nil && n <= pm130map.LastMapped {
+	if n, err := strconv.Atoi(digits); isObject && err == nil && n > 0 && n <= pm130map.LastMapped {
 		return uint32(n)
 	}
 	return 0

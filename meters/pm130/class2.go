@@ -13,9 +13,9 @@ import (
 // The last groups of interrogations.
 const lastGroup, lastCounterGroup = 15, 4
 
-// Range is a row of the class 2 table, which lists what the meter sends when it
+// Class2Range is a row of the class 2 table, which lists what the meter sends when it
 // is interrogated and in its cycle.
-type Range struct {
+type Class2Range struct {
 	Address int       // of the first object, mapped or general
 	Count   int       // 1 to 128
 	Type    asdu.Type // that the objects are sent as
@@ -28,7 +28,7 @@ type Range struct {
 	LocalFreeze, FreezeWithReset bool
 }
 
-func (r *Range) fields() setting.Fields {
+func (r *Class2Range) fields() setting.Fields {
 	groups := lastGroup
 	if pm130map.Total.Takes(r.Type) {
 		groups = lastCounterGroup
@@ -46,7 +46,7 @@ func (r *Range) fields() setting.Fields {
 	}
 }
 
-func (r *Range) check(objects *pm130map.Map) error {
+func (r *Class2Range) check(objects *pm130map.Map) error {
 	if err := r.fields().Check(); err != nil {
 		return err
 	}
@@ -68,14 +68,14 @@ func (r *Range) check(objects *pm130map.Map) error {
 }
 
 // ReadClass2Setup reads the class 2 table, up to its first blank row.
-func (m *Meter) ReadClass2Setup(ctx context.Context) ([]Range, error) {
+func (m *Meter) ReadClass2Setup(ctx context.Context) ([]Class2Range, error) {
 	_, registers, err := m.readRegisters(ctx, pm130map.Class2)
 	if err != nil {
 		return nil, err
 	}
-	var ranges []Range
+	var ranges []Class2Range
 	for row := range slices.Chunk(registers, pm130map.RowSize) {
-		var r Range
+		var r Class2Range
 		if r.fields().Decode(row); r.Type == 0 || row[0] == absent {
 			break
 		}
@@ -85,7 +85,7 @@ func (m *Meter) ReadClass2Setup(ctx context.Context) ([]Range, error) {
 }
 
 // WriteClass2Setup replaces the class 2 table with up to 32 ranges.
-func (m *Meter) WriteClass2Setup(ctx context.Context, ranges []Range) error {
+func (m *Meter) WriteClass2Setup(ctx context.Context, ranges []Class2Range) error {
 	return m.writeTable(ctx, pm130map.Class2, len(ranges), func(s *setup, i int, row []int) error {
 		if err := ranges[i].check(s.objects()); err != nil {
 			return fmt.Errorf("range %d: %w", i+1, err)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
@@ -31,18 +32,20 @@ func (g gate) enter(ctx context.Context) error {
 
 func (g gate) leave() { <-g }
 
-// command checks the model, then calls run with an urgent context.
+// command checks the model, then calls run with an urgent context. The setup has
+// only what the model ID shows, which costs one request rather than up to ten.
 func (m *Meter) command(ctx context.Context, op string, run func(context.Context, *setup) error) error {
-	ctx, state, err := m.reader.BeginCommand(ctx)
+	ctx = line.Urgent(ctx)
+	s, err := m.identify(ctx)
 	if err != nil {
-		return err
+		return m.wrap(op, fail.NotSent(err))
 	}
-	return m.wrap(op, run(ctx, &state.Setup))
+	return m.wrap(op, run(ctx, s))
 }
 
-// configure is command for a run that writes parameters. These take turns, so
-// that none clears the password under another.
-func (m *Meter) configure(ctx context.Context, op string, run func(context.Context, *setup) error) error {
+// configure runs a command that writes parameters. These take turns, so that
+// none clears the password under another.
+func (m *Meter) configure(ctx context.Context, op string, command func() error) error {
 	if err := m.reachable(); err != nil {
 		return m.wrap(op, fail.NotSent(err))
 	}
@@ -50,7 +53,7 @@ func (m *Meter) configure(ctx context.Context, op string, run func(context.Conte
 		return m.wrap(op, fail.NotSent(err))
 	}
 	defer m.configuring.leave()
-	return m.command(ctx, op, run)
+	return m.wrap(op, command())
 }
 
 // unlocked calls write between sending the password, if there is one, and clearing it.
@@ -82,7 +85,7 @@ func (m *Meter) unlocked(ctx context.Context, s *setup, write func() error) erro
 
 // explainRefusal adds a hint to "unknown address", which is how a locked meter refuses.
 func explainRefusal(err error, hint string) error {
-	if unknownAddress(err) {
+	if cause, _ := refusal(err); cause == asdu.UnknownAddress {
 		return fmt.Errorf("%w (%s)", err, hint)
 	}
 	return err

@@ -13,6 +13,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 	"github.com/gridpoll/gridpoll/meters/pm130"
@@ -45,6 +46,37 @@ func TestRelays(t *testing.T) {
 	})
 }
 
+func TestCommandsReadOnlyTheModel(t *testing.T) {
+	unscalable := parameters{4418: 0}
+	onBothLinks(t, bench{parameters: unscalable}, func(t *testing.T, r *rig) {
+		ctx := t.Context()
+		succeed(t, errors.Join(r.SetRelay(ctx, 1, true), r.EraseMinMax(ctx), r.PulseRelay(ctx, 2, time.Second)))
+		var addresses []uint32
+		for _, request := range r.taken() {
+			addresses = append(addresses, request.Objects[0].Address)
+		}
+		same(t, addresses, []uint32{4226, 18432, 18432, 4226, 6181, 4226, 4486, 18433, 18433})
+
+		succeed(t, r.Close())
+		wantError(t, r.SetRelay(ctx, 1, false), gridpoll.ErrNotSent, gridpoll.ErrClosed)
+	})
+}
+
+func TestCommandFindsThatTheMeterWasSwapped(t *testing.T) {
+	onBothLinks(t, bench{}, func(t *testing.T, r *rig) {
+		r.read()
+		r.refuse(4224, 4255)
+		commandErr := r.SetRelay(t.Context(), 1, true)
+		_, readErr := r.Read(t.Context())
+		for _, err := range []error{commandErr, readErr} {
+			if _, ok := errors.AsType[*meters.ModelError](err); !ok {
+				t.Errorf("got %v", err)
+			}
+		}
+		r.wantSent()
+	})
+}
+
 func TestLostConfirmationIsNotRepeated(t *testing.T) {
 	onBothLinks(t, bench{config: pm130.Config{DirectOperate: true}}, func(t *testing.T, r *rig) {
 		r.intercept(func(request *asdu.ASDU, replies []asdu.ASDU) []asdu.ASDU {
@@ -64,7 +96,7 @@ func TestBadCommandsAreNotSent(t *testing.T) {
 		for _, err := range []error{
 			r.SetRelay(ctx, 0, true), r.SetRelay(ctx, 5, true), r.SetRelayPair(ctx, 4, true),
 			r.PulseRelay(ctx, 1, 700*time.Millisecond), r.EraseCounter(ctx, 0), r.EraseCounter(ctx, 5),
-			r.FreezeCounters(ctx, 5), r.ClearDiagnostics(ctx, "diagnostic.battery"), r.ClearDiagnostics(ctx, ""),
+			r.FreezeCounterGroup(ctx, 5, station.FreezeOnly), r.ClearDiagnostics(ctx, "diagnostic.battery"), r.ClearDiagnostics(ctx, ""),
 			r.SetClock(ctx, time.Time{}), r.SetClock(ctx, time.Now().AddDate(100, 0, 0)),
 		} {
 			wantError(t, err, gridpoll.ErrNotSent, gridpoll.ErrInvalid)
@@ -106,16 +138,16 @@ func TestErasures(t *testing.T) {
 func TestCounterFreezes(t *testing.T) {
 	onBothLinks(t, bench{parameters: parameters{4550: 15 | 1<<11 | 2<<12}}, func(t *testing.T, r *rig) {
 		ctx := t.Context()
-		succeed(t, r.FreezeCounters(ctx, 0))
+		succeed(t, r.FreezeCounters(ctx))
 		r.wantSent(sent{Type: 101, Qualifier: 0x45})
 		r.state.Set(meters.EnergyActiveImport, 200_000_000)
 		same(t, fmt.Sprint(must(r.InterrogateCounters(ctx, 0))(t)), "[energy.active.import 123456000 Wh energy.active.export 7890000 Wh]")
 		wantGood(t, r.read(meters.EnergyActiveImport)[0], 200_000_000, 0)
 		r.taken()
 
-		succeed(t, r.FreezeAndEraseCounters(ctx, 2))
-		succeed(t, r.EraseCounterGroup(ctx, 4))
-		r.wantSent(sent{Type: 101, Qualifier: 0x82}, sent{Type: 101, Qualifier: 0xC4})
+		succeed(t, r.FreezeAndEraseCounters(ctx))
+		succeed(t, r.FreezeCounterGroup(ctx, 4, station.ResetOnly))
+		r.wantSent(sent{Type: 101, Qualifier: 0x85}, sent{Type: 101, Qualifier: 0xC4})
 		wantGood(t, must(r.InterrogateCounters(ctx, 2))(t)[0], 200_000_000, 0)
 		wantGood(t, r.read(meters.EnergyActiveImport)[0], 0, 0)
 	})

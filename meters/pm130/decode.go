@@ -19,8 +19,9 @@ func (s *setup) decode(r *meters.Reading, spec pm130map.Spec, o *asdu.Object) {
 		r.Value, r.Quality = math.NaN(), r.Quality|meters.Invalid
 	case spec.Class == pm130map.Total && o.Value < 0:
 		r.Quality |= meters.Invalid
-	case spec.PhaseEnergy() && !s.PhaseEnergy:
-		r.Quality |= meters.Stale
+	case spec.PhaseEnergy() && !s.PhaseEnergy && o.Value == 0:
+		// Any other value is what it counted while it was enabled.
+		r.Value, r.Quality = math.NaN(), meters.NotApplicable
 	case spec.Distortion() && s.Variant < PM130EH && o.Value == 0:
 		// The manual leaves open whether these need an EH. A unit without them sends zero.
 		r.Value, r.Quality = math.NaN(), meters.Unsupported

@@ -13,8 +13,11 @@ import (
 )
 
 func (m *Meter) writeGroup(ctx context.Context, block pm130map.Block, fields func(dialect) setting.Fields) error {
-	// Pieces of two keep the words of a 32-bit value together.
-	return m.edit(ctx, block, 2, func(s *setup, registers []int) error { return fields(s.dialect).Encode(registers) })
+	piece := 1
+	if block == pm130map.Protocol {
+		piece = 2 // keeps the words of a 32-bit value together
+	}
+	return m.edit(ctx, block, piece, func(s *setup, registers []int) error { return fields(s.dialect).Encode(registers) })
 }
 
 // writeTable replaces a table with count rows, and blanks the others.
@@ -36,7 +39,12 @@ func (m *Meter) writeTable(ctx context.Context, block pm130map.Block, count int,
 // edit reads a block, lets change alter it, and writes from the first
 // difference to the last. No message divides a piece of so many registers.
 func (m *Meter) edit(ctx context.Context, block pm130map.Block, piece int, change func(*setup, []int) error) error {
-	return m.configure(ctx, "write "+block.Name, func(ctx context.Context, s *setup) error {
+	return m.configure(ctx, "write "+block.Name, func() error {
+		ctx, state, err := m.reader.BeginCommand(ctx)
+		if err != nil {
+			return err
+		}
+		s := &state.Setup
 		old, err := m.fetchRegisters(ctx, s, block)
 		if err != nil {
 			return fail.NotSent(err)
@@ -56,6 +64,9 @@ func (m *Meter) edit(ctx context.Context, block pm130map.Block, piece int, chang
 			defer m.writing.leave()
 			m.reader.Invalidate()
 			defer m.reader.Invalidate()
+			if block == pm130map.PointMap {
+				defer m.history.recordRemap()
+			}
 			step := s.format.Capacity(block.Type, true) / piece * piece
 			for at := first; at < end; at += step {
 				if err := m.store(ctx, s, block.Part(at, 0), registers[at:min(at+step, end)]...); err != nil {

@@ -81,10 +81,11 @@ func (m *Meter) reset(ctx context.Context, op string, needs Variant, offset, cod
 }
 
 func (m *Meter) writeOne(ctx context.Context, op string, needs Variant, at pm130map.Block, value int) error {
-	return m.configure(ctx, op, func(ctx context.Context, s *setup) error {
+	write := func(ctx context.Context, s *setup) error {
 		if s.Variant < needs {
 			return fail.NotSent(fmt.Errorf("%w: a %v has no such registers", errors.ErrUnsupported, s.Variant))
 		}
 		return m.unlocked(ctx, s, func() error { return m.store(ctx, s, at, value) })
-	})
+	}
+	return m.configure(ctx, op, func() error { return m.command(ctx, op, write) })
 }

@@ -22,16 +22,19 @@ func (m *Meter) reject(op, format string, args ...any) error {
 	return m.wrap(op, fail.NotSent(fail.Invalid(format, args...)))
 }
 
+// refusal returns the cause with which the meter refused, if it did.
+func refusal(err error) (cause asdu.Cause, refused bool) {
+	if e, ok := errors.AsType[*station.RefusedError](err); ok {
+		return e.Cause, true
+	}
+	return 0, false
+}
+
 // lacks reports whether a read was refused for the objects that it named,
 // rather than for its type, cause or common address.
 func lacks(err error) bool {
-	refusal, ok := errors.AsType[*station.RefusedError](err)
-	return ok && (refusal.Cause == asdu.UnknownAddress || refusal.Cause < asdu.UnknownType)
-}
-
-func unknownAddress(err error) bool {
-	refusal, ok := errors.AsType[*station.RefusedError](err)
-	return ok && refusal.Cause == asdu.UnknownAddress
+	cause, refused := refusal(err)
+	return refused && (cause == asdu.UnknownAddress || cause < asdu.UnknownType)
 }
 
 func isSilence(err error) bool {

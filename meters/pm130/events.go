@@ -40,6 +40,7 @@ type stream struct {
 	m         *Meter
 	handle    func(meters.Event) error
 	reportDue chan struct{}
+	restart   change // the last end of initialization
 }
 
 func (s *stream) run(ctx context.Context) error {
@@ -69,6 +70,7 @@ func (s *stream) receive(ctx context.Context, e *station.Event) error {
 		s.askForReport()
 	case e.Kind != station.Data, e.ASDU.Test:
 	case e.ASDU.Type == asdu.EndOfInitialization:
+		s.restart = change{e.Received, e.Generation}
 		s.askForReport()
 		return s.handle(reader.Notice(meters.Restart))
 	case isValue(e.ASDU.Type) && e.ASDU.Cause != asdu.Requested:
@@ -97,7 +99,7 @@ func (s *stream) deliver(ctx context.Context, e *station.Event) error {
 		if !ok {
 			continue
 		}
-		if s.m.history.doubts(o, e.Received) {
+		if s.m.history.doubts(o, e.Received, s.restart) {
 			r.Quality |= meters.Invalid
 		}
 		if err := s.handle(meters.Event{Kind: kind, Reading: r}); err != nil {

@@ -54,6 +54,13 @@ func (l *listener) next() []string {
 	return events
 }
 
+// stall makes the handler take five seconds over the next event.
+func (l *listener) stall() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.pause = 5 * time.Second
+}
+
 // send makes the meter send an object unasked.
 func (r *rig) send(cause asdu.Cause, o asdu.Object) {
 	r.unit.Station.Send(asdu.ASDU{Header: asdu.Header{Type: o.Type, Cause: cause, Common: 7}, Objects: []asdu.Object{o}})
@@ -98,6 +105,7 @@ func TestThresholdEvents(t *testing.T) {
 			{Quantity: meters.Frequency, Enabled: true, Trigger: satec.OnUnder, Threshold: 49.8},
 		}))
 		l := r.listen()
+		l.next()
 		for _, hertz := range []float64{49.9, 49.7, 49.82, 49.9} {
 			r.state.Set(meters.Frequency, hertz)
 		}
@@ -142,9 +150,7 @@ func TestQueuedEventIsNotScaledByALaterSetup(t *testing.T) {
 	onBothLinks(t, bench{config: noReports}, func(t *testing.T, r *rig) {
 		l := r.listen()
 		l.next()
-		l.mu.Lock()
-		l.pause = 5 * time.Second
-		l.mu.Unlock()
+		l.stall()
 		r.state.Set("input.1", 1)
 		r.state.Set(meters.VoltageL1N, 240)
 		r.state.Set("input.1", 0)
@@ -186,4 +192,51 @@ func TestEventsEndOnAWrongModel(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	})
+}
+
+func TestEventRightAfterARestartIsGood(t *testing.T) {
+	onBothLinks(t, bench{config: noReports}, func(t *testing.T, r *rig) {
+		l := r.listen()
+		l.next()
+		l.stall()
+		r.state.Set("input.1", 1)
+		r.send(asdu.Spontaneous, asdu.Object{Address: 4, Type: normalized, Value: 0.25})
+		r.read() // fetches both
+		r.state.SetSetup(sim.Setup{CTPrimary: 1000})
+		r.unit.Restart()
+		r.send(asdu.Spontaneous, asdu.Object{Address: 4, Type: normalized, Value: 0.5})
+		same(t, l.next(), []string{"change input.1 1", "change current.l1 500 A (invalid)", "restart", "change current.l1 1000 A"})
+	})
+}
+
+// Nobody looked at the setup after the restart, so it may have changed at any time since.
+func TestEventLongAfterARestartIsInvalid(t *testing.T) {
+	bench{config: noReports}.run(t, func(t *testing.T, r *rig) {
+		r.read()
+		r.state.SetSetup(sim.Setup{CTPrimary: 1000})
+		r.unit.Restart()
+		r.send(asdu.Spontaneous, asdu.Object{Address: 4, Type: normalized, Value: 0.5})
+		time.Sleep(time.Hour)
+		same(t, r.listen().next(), []string{"restart", "change current.l1 1000 A (invalid)"})
+	})
+}
+
+func TestEventFromBeforeARemapIsInvalid(t *testing.T) {
+	for want, remap := range map[string]func(*rig) error{
+		"change frequency 25 Hz (invalid)": func(r *rig) error {
+			return r.WritePointMapSetup(r.t.Context(), slices.Repeat([]pm130.MappedPoint{{Quantity: meters.Frequency}}, 4))
+		},
+		"change voltage.l1n 207 V (invalid)": func(r *rig) error {
+			s := must(r.ReadProtocolSetup(r.t.Context()))(r.t)
+			s.MeasuredValues.FirstMapped = 4
+			return r.WriteProtocolSetup(r.t.Context(), s)
+		},
+	} {
+		onBothLinks(t, bench{config: noReports}, func(t *testing.T, r *rig) {
+			r.read()
+			r.send(asdu.Spontaneous, asdu.Object{Address: 4, Type: normalized, Value: 0.25}) // 100 A
+			succeed(t, remap(r))
+			same(t, r.listen().next(), []string{want})
+		})
+	}
 }

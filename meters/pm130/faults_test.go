@@ -1,12 +1,14 @@
 package pm130_test
 
 import (
+	"fmt"
 	"math"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/internal/iecsim"
 	"github.com/gridpoll/gridpoll/internal/simline"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
@@ -45,6 +47,29 @@ func TestReadAmidCyclicData(t *testing.T) {
 			wantGood(t, r.read(meters.CurrentL1)[0], 500, 0.04)
 		})
 	}
+}
+
+// These answers outnumber the ASDUs that the meter sends unacknowledged.
+func TestAnswerInPiecesAmidOtherData(t *testing.T) {
+	onBothLinks(t, bench{parameters: direct}, func(t *testing.T, r *rig) {
+		r.intercept(func(request *asdu.ASDU, replies []asdu.ASDU) (pieces []asdu.ASDU) {
+			for _, o := range replies[0].Objects {
+				if o.Type == scaled {
+					o.Type, o.Value = normalized, 0.5
+				}
+				pieces = append(pieces, iecsim.Data(request, asdu.Requested, []asdu.Object{o})...)
+				if o.Type == normalized {
+					o.Value = 0.25
+					pieces = append(pieces, iecsim.Data(request, asdu.Cyclic, []asdu.Object{o})...)
+				}
+			}
+			return pieces
+		})
+		got := r.read()
+		same(t, len(got), 35)
+		same(t, fmt.Sprint(got[0], got[5], got[6], got[13], got[26]),
+			"voltage.l1n 72 V voltage.l31 72 V current.l1 200 A power.active.total 86500 W frequency 50 Hz")
+	})
 }
 
 func TestSetupIsReadAtAnInterval(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
 
 // history remembers when the setup was found changed. Events wait in queues, so
@@ -13,25 +14,54 @@ import (
 type history struct {
 	mu                 sync.Mutex
 	last               *setup
-	rescaled, remapped time.Time
+	generation         uint64 // of the client, when last was loaded
+	rescaled, remapped change
 }
 
-func (h *history) record(s *setup) {
+// change is a change of setup, or a restart.
+type change struct {
+	found      time.Time
+	generation uint64 // that brought it; zero if it came within one
+}
+
+// mayFollow reports whether the change may be later than an event. It is not if
+// it was found on the heels of the restart that the event follows.
+func (c change) mayFollow(arrived time.Time, restart change) bool {
+	withRestart := c.generation == restart.generation && c.found.Sub(restart.found) < reader.DefaultSetupInterval
+	return !arrived.After(c.found) && !withRestart
+}
+
+func (h *history) record(s *setup, generation uint64) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.last != nil && h.last.Scaling != s.Scaling {
-		h.rescaled = time.Now()
+	last, now := h.last, change{found: time.Now()}
+	if generation != h.generation {
+		now.generation = generation
 	}
-	if h.last != nil && h.last.hasAliases && s.hasAliases && h.last.aliases != s.aliases {
-		h.remapped = time.Now()
+	h.last, h.generation = s, generation
+	if last == nil {
+		return
 	}
-	h.last = s
+	if last.Scaling != s.Scaling {
+		h.rescaled = now
+	}
+	if last.classes != s.classes || last.hasAliases && s.hasAliases && last.aliases != s.aliases {
+		h.remapped = now
+	}
+}
+
+// recordRemap notes a write to the point map, which a load need not have read.
+func (h *history) recordRemap() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.remapped = change{found: time.Now()}
 }
 
 // doubts reports whether an object may predate a change that matters to it.
-func (h *history) doubts(o *asdu.Object, arrived time.Time) bool {
+// Restart is the last end of initialization before it, if any.
+func (h *history) doubts(o *asdu.Object, arrived time.Time, restart change) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return !arrived.After(h.rescaled) && pm130map.Measured.Takes(o.Type) ||
-		!arrived.After(h.remapped) && o.Address <= pm130map.LastMapped
+	return pm130map.Measured.Takes(o.Type) && h.rescaled.mayFollow(arrived, restart) ||
+		o.Address <= pm130map.LastMapped && h.remapped.mayFollow(arrived, restart)
 }

@@ -28,25 +28,24 @@ func (m *Meter) InterrogateCounters(ctx context.Context, group int) ([]meters.Re
 	return m.collect(ctx, group, m.client.Counters)
 }
 
-// FreezeCounters freezes the totals that the class 2 table lists for a group from
-// 1 to 4, or for [station.All].
-func (m *Meter) FreezeCounters(ctx context.Context, group int) error {
-	return m.controlCounters(ctx, "freeze counters", group, station.FreezeOnly)
+// FreezeCounters freezes the totals that the class 2 table lists for the general
+// interrogation, for [Meter.InterrogateCounters] to fetch.
+func (m *Meter) FreezeCounters(ctx context.Context) error {
+	return m.FreezeCounterGroup(ctx, station.All, station.FreezeOnly)
 }
 
 // FreezeAndEraseCounters is [Meter.FreezeCounters], and then zeroes the totals,
 // the energies among them.
-func (m *Meter) FreezeAndEraseCounters(ctx context.Context, group int) error {
-	return m.controlCounters(ctx, "freeze and erase counters", group, station.FreezeAndReset)
+func (m *Meter) FreezeAndEraseCounters(ctx context.Context) error {
+	return m.FreezeCounterGroup(ctx, station.All, station.FreezeAndReset)
 }
 
-// EraseCounterGroup zeroes the totals that [Meter.FreezeCounters] would freeze.
-func (m *Meter) EraseCounterGroup(ctx context.Context, group int) error {
-	return m.controlCounters(ctx, "erase counter group", group, station.ResetOnly)
-}
-
-func (m *Meter) controlCounters(ctx context.Context, op string, group int, freeze station.Freeze) error {
-	return m.command(ctx, op, func(ctx context.Context, _ *setup) error { return m.client.FreezeCounters(ctx, group, freeze) })
+// FreezeCounterGroup freezes the totals of a group from 1 to 4, or of
+// [station.All], or zeroes them, or does both.
+func (m *Meter) FreezeCounterGroup(ctx context.Context, group int, freeze station.Freeze) error {
+	return m.command(ctx, "freeze counters", func(ctx context.Context, _ *setup) error {
+		return m.client.FreezeCounters(ctx, group, freeze)
+	})
 }
 
 func (m *Meter) collect(ctx context.Context, group int, ask func(context.Context, int) ([]asdu.Object, error)) ([]meters.Reading, error) {

@@ -34,6 +34,22 @@ func (m *Meter) load(ctx context.Context) (setup, error) {
 	return s, nil
 }
 
+// identify checks the model anew, and reads nothing else.
+func (m *Meter) identify(ctx context.Context) (*setup, error) {
+	s := m.blankSetup()
+	err := m.reader.UntilClosed(ctx, "check model", func(ctx context.Context) error {
+		if m.supplied != nil {
+			s = m.supplied.setup
+			return nil
+		}
+		return m.checkModel(ctx, &s)
+	})
+	if err != nil && ctx.Err() == nil {
+		m.reader.Invalidate() // the meter is away, or is another
+	}
+	return &s, err
+}
+
 func (m *Meter) blankSetup() setup {
 	s := setup{assume: m.config.Assumptions, format: m.client.Format()}
 	if m.onSerialLink() {
@@ -54,7 +70,7 @@ func unscalable(format string, args ...any) error {
 func (m *Meter) checkModel(ctx context.Context, s *setup) error {
 	block := pm130map.Identification.Part(2, 2)
 	words, err := m.fetchRegisters(ctx, s, block)
-	if lacks(err) || errors.Is(err, errNotParameters) {
+	if cause, refused := refusal(err); refused && cause != asdu.UnknownCommon || errors.Is(err, errNotParameters) {
 		return &meters.ModelError{Want: "PM130", Got: fmt.Sprint("a station with no model ID at address ", block.First)}
 	}
 	if err != nil {

@@ -91,7 +91,7 @@ func (s source) Load(ctx context.Context) (setup, *reader.Table[pm130map.Spec], 
 	if err != nil {
 		return setup{}, nil, err
 	}
-	s.m.history.record(&loaded)
+	s.m.history.record(&loaded, s.Generation())
 	return loaded, loaded.objects().Table, nil
 }
 

@@ -25,13 +25,13 @@ var inTenthsAt = []int{4353, 4395, 4419}
 // the unit lacks. It fails if the unit has none of them.
 func (m *Meter) fetch(ctx context.Context, s *setup, block pm130map.Block) ([]float64, error) {
 	values := make([]float64, block.Count)
-	var refusal error
+	var refused error
 	var read func(offset, count int) error
 	read = func(offset, count int) error {
 		objects, err := m.client.AppendRead(ctx, nil, uint32(block.First+offset), count)
 		switch {
 		case lacks(err) && count == 1:
-			values[offset], refusal = math.NaN(), err
+			values[offset], refused = math.NaN(), err
 			return nil
 		case lacks(err):
 			if err := read(offset, count/2); err != nil {
@@ -49,8 +49,8 @@ func (m *Meter) fetch(ctx context.Context, s *setup, block pm130map.Block) ([]fl
 			return nil, err
 		}
 	}
-	if refusal != nil && !slices.ContainsFunc(values, func(v float64) bool { return !math.IsNaN(v) }) {
-		return nil, refusal
+	if refused != nil && !slices.ContainsFunc(values, func(v float64) bool { return !math.IsNaN(v) }) {
+		return nil, refused
 	}
 	return values, nil
 }
@@ -143,13 +143,9 @@ func (m *Meter) ReadParameter(ctx context.Context, address int) (float64, error)
 		return 0, m.wrap(op, err)
 	}
 	// Only the model is checked: this is most useful when the setup is refused.
-	var o asdu.Object
-	err := m.reader.UntilClosed(ctx, op, func(ctx context.Context) (err error) {
-		s := m.blankSetup()
-		if err = m.checkModel(ctx, &s); err == nil {
-			o, err = m.client.Read(ctx, uint32(address))
-		}
-		return err
-	})
-	return o.Value, m.wrap(op, err)
+	if _, err := m.identify(ctx); err != nil {
+		return 0, m.wrap(op, err)
+	}
+	o, err := m.client.Read(ctx, uint32(address))
+	return o.Value, err
 }

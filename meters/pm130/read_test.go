@@ -119,6 +119,9 @@ func TestWrongModel(t *testing.T) {
 		"another ID":  func(*rig) {},
 		"no such ID":  func(r *rig) { r.refuse(0, 65535) },
 		"other types": func(r *rig) { r.retype(floating) },
+		"no read command": func(r *rig) {
+			r.intercept(func(request *asdu.ASDU, _ []asdu.ASDU) []asdu.ASDU { return iecsim.Refuse(request, asdu.UnknownType) })
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			onBothLinks(t, bench{parameters: parameters{4226: 13340}}, func(t *testing.T, r *rig) {

@@ -208,7 +208,8 @@ func TestQuality(t *testing.T) {
 			{asdu.Object{Address: 22272, Type: scaled, Value: 5}, "energy.active.import NaN Wh (invalid)"},
 			{asdu.Object{Address: 22272, Type: total, Value: 5, Quality: asdu.Carry | asdu.Adjusted}, "energy.active.import 5000 Wh (rollover+adjusted)"},
 			{asdu.Object{Address: 22272, Type: total, Value: -1}, "energy.active.import -1000 Wh (invalid)"},
-			{asdu.Object{Address: 22536, Type: total, Value: 5}, "energy.apparent.l3 5000 VAh (stale)"},
+			{asdu.Object{Address: 22536, Type: total}, "energy.apparent.l3 NaN VAh (not-applicable)"},
+			{asdu.Object{Address: 22536, Type: total, Value: 5}, "energy.apparent.l3 5000 VAh"},
 			{asdu.Object{Address: 18432, Type: asdu.SinglePoint, Value: 1, Quality: asdu.Invalid}, "relay.1 1 (invalid)"},
 		} {
 			r.answer(c.sent)

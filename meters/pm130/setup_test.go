@@ -37,6 +37,17 @@ func TestBasicSetup(t *testing.T) {
 	})
 }
 
+// The power demand period follows the CT primary, and a PM130P has none.
+func TestWriteLeavesOutAParameterThatIsLacking(t *testing.T) {
+	bench{parameters: parameters{4226: 13010}}.run(t, func(t *testing.T, r *rig) {
+		r.refuse(4355, 4355)
+		s := must(r.ReadBasicSetup(t.Context()))(t)
+		s.CTPrimary = 300
+		succeed(t, r.WriteBasicSetup(t.Context(), s))
+		r.wantSent(float(4354, 300))
+	})
+}
+
 func TestOptionsAndScales(t *testing.T) {
 	for name, c := range map[string]struct {
 		parameters        parameters
@@ -110,7 +121,7 @@ func TestProtocolSetup(t *testing.T) {
 
 func TestClass2Setup(t *testing.T) {
 	onBothLinks(t, bench{}, func(t *testing.T, r *rig) {
-		ranges := []pm130.Range{
+		ranges := []pm130.Class2Range{
 			{Address: 21762, Count: 2, Type: asdu.FloatCP56, Group: 15},
 			{Address: 22272, Count: 2, Type: asdu.Total, General: true, Cyclic: true, LocalFreeze: true, FreezeWithReset: true},
 		}
@@ -196,7 +207,7 @@ func TestSetupOutOfRange(t *testing.T) {
 			change(&s)
 			return r.WriteProtocolSetup(ctx, s)
 		}
-		class2 := func(row pm130.Range) error { return r.WriteClass2Setup(ctx, []pm130.Range{row}) }
+		class2 := func(row pm130.Class2Range) error { return r.WriteClass2Setup(ctx, []pm130.Class2Range{row}) }
 		mapped := func(p pm130.MappedPoint) error { return r.WritePointMapSetup(ctx, []pm130.MappedPoint{p}) }
 		for cause, err := range map[string]error{
 			"Wiring":                    basic(func(s *pm130.BasicSetup) { s.Wiring = 7 }),
@@ -212,12 +223,12 @@ func TestSetupOutOfRange(t *testing.T) {
 			"Voltage scale":             r.WriteScaleSetup(ctx, pm130.ScaleSetup{Voltage: 829, Current: 10}),
 			"port 3":                    r.WritePortSetup(ctx, 3, pm130.PortSetup{}),
 			"Protocol":                  r.WritePortSetup(ctx, 1, pm130.PortSetup{Link: satec.Link{Protocol: pm130.ProfibusDP}}),
-			"range 1: Type":             class2(pm130.Range{Address: 1, Count: 1}),
-			"Group":                     class2(pm130.Range{Address: 301, Count: 1, Type: total, Group: 5}),
-			"only totals":               class2(pm130.Range{Address: 1, Count: 1, Type: scaled, LocalFreeze: true}),
-			"no object at 21765":        class2(pm130.Range{Address: 21760, Count: 6, Type: scaled}),
-			"cannot be sent as":         class2(pm130.Range{Address: 22272, Count: 1, Type: scaled}),
-			"33 rows":                   r.WriteClass2Setup(ctx, make([]pm130.Range, 33)),
+			"range 1: Type":             class2(pm130.Class2Range{Address: 1, Count: 1}),
+			"Group":                     class2(pm130.Class2Range{Address: 301, Count: 1, Type: total, Group: 5}),
+			"only totals":               class2(pm130.Class2Range{Address: 1, Count: 1, Type: scaled, LocalFreeze: true}),
+			"no object at 21765":        class2(pm130.Class2Range{Address: 21760, Count: 6, Type: scaled}),
+			"cannot be sent as":         class2(pm130.Class2Range{Address: 22272, Count: 1, Type: scaled}),
+			"33 rows":                   r.WriteClass2Setup(ctx, make([]pm130.Class2Range, 33)),
 			"65 rows":                   r.WritePointMapSetup(ctx, make([]pm130.MappedPoint, 65)),
 			`no "current.l4"`:           mapped(pm130.MappedPoint{Quantity: "current.l4"}),
 			"relay.1: Trigger":          mapped(pm130.MappedPoint{Quantity: "relay.1", Trigger: satec.OnOver}),

@@ -33,8 +33,8 @@ const (
 	powerDown = 1 << 8
 )
 
-// factory has the defaults of the manual, except that the resolution is high
-// and that there are mapped points to interrogate and to report.
+// factory has the defaults of the manual, except that the resolution is high,
+// energies roll over late, and there are mapped points to interrogate and to report.
 var factory = func() map[int]float64 {
 	const none = 65535
 	values := map[int]float64{}

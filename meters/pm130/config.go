@@ -30,7 +30,7 @@ type Config struct {
 }
 
 // Assumptions overrides what is assumed where the manual is silent. No real
-// meter has confirmed either reading.
+// meter has confirmed any of it.
 type Assumptions struct {
 	// Parameters is the form of the PT ratio and the current scale.
 	Parameters ParameterForm

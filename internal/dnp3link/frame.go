@@ -97,7 +97,7 @@ func Parse(b []byte, scratch *[MaxData]byte) (f Frame, n int, ok bool) {
 		if end > len(b) {
 			return Frame{}, 0, false
 		}
-		if !intact(b[n:end]) {
+		if !intact(b[n:end]) || isNextHeader(b[n:end], b) {
 			return Frame{}, noise(b), false
 		}
 		copy(data[at:], b[n:end-crcSize])
@@ -109,6 +109,13 @@ func Parse(b []byte, scratch *[MaxData]byte) (f Frame, n int, ok bool) {
 		Source:  binary.LittleEndian.Uint16(b[6:]),
 		Data:    data,
 	}, n, true
+}
+
+// isNextHeader reports whether a block is in fact the header of another frame
+// between the same stations. That has the size and the CRC of a last block of
+// eight octets, so it would complete a frame that was cut short just there.
+func isNextHeader(block, frame []byte) bool {
+	return len(block) == headerSize && block[0] == start1 && block[1] == start2 && bytes.Equal(block[4:8], frame[4:8])
 }
 
 // noise returns the distance to the next octet that could start a frame.

@@ -163,3 +163,13 @@ func BenchmarkParse(b *testing.B) {
 		Parse(frame, &scratch)
 	}
 }
+
+// A header has the size and the CRC of a last block of eight octets.
+func TestNextHeaderDoesNotCompleteACutFrame(t *testing.T) {
+	cut := Frame{Control: UnconfirmedData, Dest: 1, Source: 10, Data: counting(24)}.Append(nil)
+	next := Frame{Control: UnconfirmedData, Dest: 1, Source: 10, Data: counting(3)}
+	got := frames(next.Append(cut[:len(cut)-headerSize]), 1)
+	if diff := cmp.Diff([][]byte{next.Data}, got); diff != "" {
+		t.Errorf("frames (-want +got):\n%s", diff)
+	}
+}

@@ -51,9 +51,6 @@ type Assembler struct {
 // Reset drops a partly received fragment.
 func (a *Assembler) Reset() { a.open = false }
 
-// Open reports whether a fragment is partly received.
-func (a *Assembler) Open() bool { return a.open }
-
 // Add takes a frame's data and returns the fragment that it completes, if any.
 // The fragment is valid until the next call, and may share memory with segment.
 func (a *Assembler) Add(segment []byte, limit int) ([]byte, error) {

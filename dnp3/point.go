@@ -2,6 +2,7 @@ package dnp3
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -28,13 +29,13 @@ type Point struct {
 }
 
 // Good reports whether the point is online with no flag against its value. A
-// counter's Rollover is none.
+// counter's Rollover is none. A NaN or an infinity is never good.
 func (p Point) Good() bool {
 	flags := p.Flags &^ reservedFlag
 	if p.Type == Counter || p.Type == FrozenCounter {
 		flags &^= Rollover
 	}
-	return flags == Online
+	return flags == Online && math.Abs(p.Value) <= math.MaxFloat64
 }
 
 // String returns a line such as "AI:3 = 230.5 (g30v5, online)".

@@ -69,11 +69,15 @@ func (c *Client) retry(ctx context.Context, attempt func() error) error {
 	if err := s.health.Admit(ctx); err != nil {
 		return err
 	}
-	for retries := c.config.Retries; ; retries-- {
+	var hold hold
+	for retries := c.config.Retries; ; {
 		connection := c.line.wire.Generation()
 		err := attempt()
 		if err == nil {
 			return nil
+		}
+		if hold.excuses(err) {
+			continue
 		}
 		timedOut := errors.Is(err, gridpoll.ErrTimeout)
 		if timedOut && (retries == 0 || s.health.Silent()) {
@@ -85,6 +89,7 @@ func (c *Client) retry(ctx context.Context, attempt func() error) error {
 		if retries == 0 || !timedOut && !broke {
 			return err
 		}
+		retries--
 	}
 }
 

@@ -51,6 +51,10 @@ type ClientConfig struct {
 	MaxAnswer int
 	// LinkConfirm sends confirmed link frames, resetting the link first.
 	LinkConfirm bool
+	// KeepAlive is how often the link's status is requested while nothing else
+	// is heard, to find a dead path. Zero: 30 s during [Client.Listen], and
+	// otherwise never. Negative: never.
+	KeepAlive time.Duration
 	// AutoTime sets the outstation's clock from ours whenever it indicates
 	// IINNeedTime. Zero: never.
 	AutoTime TimeMode
@@ -72,9 +76,6 @@ type ListenConfig struct {
 	// IntegrityPoll, if positive, adds the present values at this interval, at
 	// the start, and after a new connection, a restart or lost events.
 	IntegrityPoll time.Duration
-	// KeepAlive is how often the link's status is requested while nothing else
-	// is heard. Zero: 30 s. Negative: never.
-	KeepAlive time.Duration
 	// OnError, if not nil, is told of each failure that Listen carries on after.
 	OnError func(error)
 }
@@ -98,7 +99,6 @@ func (c *ClientConfig) complete() error {
 	c.Zone = cmp.Or(c.Zone, time.UTC)
 	c.MaxRequest = cmp.Or(c.MaxRequest, minFragment)
 	c.MaxAnswer = cmp.Or(c.MaxAnswer, 512<<10)
-	c.Listen.KeepAlive = cmp.Or(c.Listen.KeepAlive, 30*time.Second)
 	switch {
 	case c.Timeout < 0 || c.Gap < 0:
 		return fail.Invalid("Timeout (%v) and Gap (%v) cannot be negative", c.Timeout, c.Gap)

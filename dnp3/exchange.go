@@ -87,6 +87,9 @@ func (t *turn) await() (dnp3app.Fragment, error) {
 	t.expected = dnp3app.Control(dnp3app.Next(control.Sequence()))
 	t.station.numbers.next = t.expected.Sequence()
 	t.station.answering()
+	if t.function == dnp3app.Read {
+		t.station.holdsUntil = time.Time{}
+	}
 	return a.response, nil
 }
 
@@ -122,7 +125,13 @@ func (t *turn) newWait() wait {
 	return wait{t.deadline(), t.line.maxFragment/dnp3link.MaxSegment + 1}
 }
 
-func (t *turn) deadline() time.Time { return t.line.conn.Deadline(t.config.Timeout, dnp3link.MaxFrame) }
+func (t *turn) deadline() time.Time {
+	timeout := t.config.Timeout
+	if t.isHeld() {
+		timeout = max(timeout, heldTimeout)
+	}
+	return t.line.conn.Deadline(timeout, dnp3link.MaxFrame)
+}
 
 // next returns the outstation's next link reply or solicited fragment.
 func (t *turn) next(w *wait) (arrival, error) {
@@ -136,8 +145,7 @@ func (t *turn) next(w *wait) (arrival, error) {
 			if errors.Is(err, gridpoll.ErrTimeout) && until.Before(w.deadline) {
 				continue
 			}
-			t.giveUp(w, err)
-			return arrival{}, err
+			return arrival{}, t.giveUp(w, err)
 		}
 		switch a := l.receive(t.ctx); {
 		case a.from != s:
@@ -152,12 +160,21 @@ func (t *turn) next(w *wait) (arrival, error) {
 	}
 }
 
-func (t *turn) giveUp(w *wait, cause error) {
+// giveUp records why a wait has ended unanswered, and returns the call's error.
+func (t *turn) giveUp(w *wait, cause error) error {
+	timedOut, held := errors.Is(cause, gridpoll.ErrTimeout), t.isHeld()
 	switch {
-	case errors.Is(cause, gridpoll.ErrTimeout):
+	case timedOut && held:
+		return errHeld
+	case timedOut:
+		t.line.wire.Count.Timeouts.Add(1)
 		t.station.timedOut()
-	case t.line.wire.Endpoint().Baud != 0:
-		// On a wire, the next request must not collide with the answer.
-		t.line.busyUntil = w.deadline
+	case t.ctx.Err() != nil && !held:
+		if t.line.wire.Endpoint().Baud != 0 {
+			// On a wire, the next request must not collide with the answer.
+			t.line.busyUntil = w.deadline
+		}
+		t.station.abandoned(t.config.Timeout-time.Until(w.deadline), t.config.Timeout)
 	}
+	return cause
 }

@@ -29,6 +29,7 @@ type Line struct {
 	maxFragment int
 	stations    sync.Map // link address to *station
 	watcher     watcher
+	idle        idleCheck
 
 	// The rest belongs to whoever has the turn.
 	conn      *line.Conn
@@ -60,6 +61,7 @@ func Open(endpoint string, config Config) (*Line, error) {
 	if err != nil {
 		return nil, fmt.Errorf("dnp3: %w", err)
 	}
+	l.initIdleCheck()
 	return l, nil
 }
 
@@ -70,14 +72,21 @@ func (l *Line) Client(address uint16, config ClientConfig) (*Client, error) {
 		return nil, l.wire.Wrap(address, "configure", err)
 	}
 	l.stations.LoadOrStore(address, &station{line: l, address: address, health: l.wire.NewDevice(), zone: config.Zone})
-	return &Client{line: l, station: l.station(address), config: config}, nil
+	c := &Client{line: l, station: l.station(address), config: config}
+	if config.KeepAlive > 0 && !c.station.isBroadcast() && !c.station.keptAlive.Swap(true) {
+		go c.keepAliveBetweenCalls()
+	}
+	return c, nil
 }
 
 // Stats returns the line's counters.
 func (l *Line) Stats() gridpoll.Stats { return l.wire.Stats() }
 
 // Close ends the line for good. Calls under way return [gridpoll.ErrClosed].
-func (l *Line) Close() error { return l.wire.Close() }
+func (l *Line) Close() error {
+	defer l.idle.timer.Stop()
+	return l.wire.Close()
+}
 
 // station returns the outstation at address, or nil if it has no client.
 func (l *Line) station(address uint16) *station {
@@ -93,6 +102,7 @@ func (l *Line) adopt(conn *line.Conn) {
 	}
 	first := l.conn == nil
 	l.conn, l.busyUntil, l.liveness = conn, time.Time{}, liveness{}
+	l.planIdleCheck()
 	if first {
 		return
 	}

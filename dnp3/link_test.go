@@ -59,27 +59,6 @@ func TestLinkIsResetAfterANack(t *testing.T) {
 	})
 }
 
-func TestOutstationsLinkRequestsAreAnswered(t *testing.T) {
-	scripted(t, unsolicited.client, func(p *peer) {
-		p.respond(p.next(), whole, "")
-		p.respond(p.next(), whole, "")
-		for _, exchange := range [][2]dnp3link.Control{
-			{dnp3link.RequestStatus, dnp3link.LinkStatus},
-			{dnp3link.ResetLink, dnp3link.Ack},
-			{dnp3link.TestLink | dnp3link.FCV | dnp3link.FCB, dnp3link.Ack},
-			{dnp3link.Primary | 1, dnp3link.NotSupported},
-		} {
-			time.Sleep(time.Second)
-			p.sendLink(exchange[0])
-			frame, _ := p.frame()
-			equal(t, "reply", dnp3link.FromMaster|exchange[1], frame.Control)
-		}
-	}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
-		listen(t, c, new(collector).handle)
-		pass(time.Minute)
-	})
-}
-
 func TestBroadcast(t *testing.T) {
 	setup{}.withOutputs(t, func(t *testing.T, r *rig, o *outputs) {
 		other, _ := r.neighbour(t, 2, dnp3sim.Config{})
@@ -133,49 +112,6 @@ func TestDeadAddressDoesNotStopTheOthers(t *testing.T) {
 		device.SetSilent(false)
 		pass(time.Minute)
 		wantRead(t, dead, 200)
-	})
-}
-
-// mute is a connection whose path can die without a word.
-type mute struct {
-	io.ReadWriteCloser
-	dead *atomic.Bool
-}
-
-func (m mute) Write(b []byte) (int, error) {
-	if m.dead.Load() {
-		return len(b), nil
-	}
-	return m.ReadWriteCloser.Write(b)
-}
-
-func TestKeepAliveFindsADeadPath(t *testing.T) {
-	var r *rig
-	var dead atomic.Bool
-	s := unsolicited
-	s.client.Listen.KeepAlive = 10 * time.Second
-	s.line.Dial = func(ctx context.Context) (io.ReadWriteCloser, error) {
-		dead.Store(false)
-		conn, err := r.server.Dial(ctx)
-		return mute{conn, &dead}, err
-	}
-	s.run(t, func(t *testing.T, built *rig) {
-		r = built
-		var got collector
-		r.started(t, got.handle)
-		pass(time.Minute)
-		equal(t, "reconnects on a quiet path", 0, r.line.Stats().Reconnects)
-
-		dead.Store(true)
-		before := r.line.Stats().Requests
-		pass(30 * time.Second)
-		equal(t, "reconnects", 1, r.line.Stats().Reconnects)
-		if sent := r.line.Stats().Requests - before; sent > 10 {
-			t.Errorf("%d requests were sent meanwhile", sent)
-		}
-		addEvents(r.device, 1)
-		pass(time.Second)
-		got.want(t, 1)
 	})
 }
 

@@ -29,7 +29,7 @@ func (c *Client) Listen(ctx context.Context, handler Handler) error {
 		return c.wrap("listen", fail.Invalid("the outstation already has a listener"))
 	}
 	defer c.station.listener.Store(nil)
-	defer func() { c.station.abandoned.Or(l.enabled.Load()) }()
+	defer func() { c.station.unheard.Or(l.enabled.Load()) }()
 	defer c.line.watch()()
 
 	err := l.run()

@@ -17,7 +17,7 @@ import (
 // unsolicited is an outstation that reports by itself, and is never polled twice.
 var unsolicited = setup{
 	device: dnp3sim.Config{Unsolicited: true},
-	client: dnp3.ClientConfig{Listen: dnp3.ListenConfig{Unsolicited: dnp3.EventClasses, EventPoll: -1, KeepAlive: -1}},
+	client: dnp3.ClientConfig{KeepAlive: -1, Listen: dnp3.ListenConfig{Unsolicited: dnp3.EventClasses, EventPoll: -1}},
 }
 
 // started listens, and waits until the start-up requests are over.

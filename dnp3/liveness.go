@@ -25,16 +25,26 @@ type liveness struct {
 // answering records an answer that came in time.
 func (s *station) answering() {
 	s.health.Answered()
+	s.waited = 0
 	if !s.alive {
 		s.alive = true
 		s.line.liveness.answering++
 	}
 }
 
+// abandoned records a wait that its caller ended. Such waits add up to time-outs,
+// or callers with short deadlines would never find a dead path or outstation.
+func (s *station) abandoned(waited, timeout time.Duration) {
+	if s.waited += max(waited, 0); s.waited >= timeout {
+		s.waited = 0
+		s.health.Missed(timeout)
+		s.timedOut()
+	}
+}
+
 // timedOut records an unanswered request, and drops a socket that seems dead.
 func (s *station) timedOut() {
 	l := s.line
-	l.wire.Count.Timeouts.Add(1)
 	s.assembler.Reset()
 	if s.alive {
 		s.alive = false

@@ -60,7 +60,7 @@ func (c *Client) readPart(ctx context.Context, a *answer, objects []byte, polite
 	if err := t.begin(); err != nil {
 		return err
 	}
-	if err := t.disableAbandoned(); err != nil {
+	if err := t.disableUnheard(); err != nil {
 		return err
 	}
 	if err := t.send(dnp3app.Read, objects); err != nil {

@@ -41,8 +41,12 @@ func (s *station) writeSegment(ctx context.Context, function dnp3link.Control, f
 func (s *station) confirm(ctx context.Context, of mark) error {
 	control := dnp3app.FIR | dnp3app.FIN | of.control&dnp3app.UNS | dnp3app.Control(of.control.Sequence())
 	err := s.writeSegment(ctx, dnp3link.UnconfirmedData, []byte{byte(control), byte(dnp3app.Confirm)}, 0)
-	if !errors.Is(err, gridpoll.ErrNotSent) {
-		*s.ledger.latest(of.control) = of
+	if errors.Is(err, gridpoll.ErrNotSent) {
+		return err
+	}
+	*s.ledger.latest(of.control) = of
+	if of.control.Has(dnp3app.UNS) {
+		s.holdsUntil = time.Time{}
 	}
 	return err
 }
@@ -74,7 +78,7 @@ func (t *turn) sendFragment(number uint8, function dnp3app.Function, objects []b
 	l.wire.Count.Requests.Add(1)
 	s.interrupted()
 	t.answered, t.early = false, arrival{}
-	t.expected = dnp3app.FIR | dnp3app.Control(number)
+	t.function, t.expected = function, dnp3app.FIR|dnp3app.Control(number)
 
 	for offset := 0; offset < len(l.fragment); offset += dnp3link.MaxSegment {
 		commits := alters(function) && offset+dnp3link.MaxSegment >= len(l.fragment)

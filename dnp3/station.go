@@ -21,20 +21,23 @@ type station struct {
 	frames     atomic.Uint64 // received
 	listener   atomic.Pointer[listener]
 	handover   atomic.Pointer[handover] // the events that are on their way to a handler
-	abandoned  atomic.Uint32            // Classes that an ended Listen left unsolicited
+	unheard    atomic.Uint32            // Classes that may come unsolicited with nobody listening
+	keptAlive  atomic.Bool              // by a client, between calls
 
 	// The rest belongs to whoever has the turn.
-	gap       time.Duration  // of the latest client
-	zone      *time.Location // likewise
-	segmenter dnp3link.Segmenter
-	assembler dnp3link.Assembler
-	secondary dnp3link.Secondary
-	linkReset bool             // confirmed frames may be sent
-	fcb       dnp3link.Control // of the next confirmed frame
-	numbers   sequencer
-	known     bool // a response has been seen
-	alive     bool // the latest request on this connection was answered
-	ledger    ledger
+	gap        time.Duration  // of the latest client
+	zone       *time.Location // likewise
+	segmenter  dnp3link.Segmenter
+	assembler  dnp3link.Assembler
+	secondary  dnp3link.Secondary
+	linkReset  bool             // confirmed frames may be sent
+	fcb        dnp3link.Control // of the next confirmed frame
+	numbers    sequencer
+	known      bool          // a response has been seen
+	alive      bool          // the latest request on this connection was answered
+	waited     time.Duration // in vain, by callers that left before their time-out
+	holdsUntil time.Time     // reads may be held back until then; zero: they are not
+	ledger     ledger
 
 	clearRestart, setClock backoff
 }
@@ -46,7 +49,7 @@ func (s *station) isBroadcast() bool { return s.address >= dnp3link.FirstBroadca
 func (s *station) reconnected() {
 	s.assembler.Reset()
 	s.secondary, s.linkReset, s.alive = dnp3link.Secondary{}, false, false
-	s.ledger.solicited, s.ledger.unsolicited = mark{}, mark{}
+	s.ledger.solicited, s.ledger.unsolicited, s.holdsUntil = mark{}, mark{}, time.Time{}
 	if h := s.handover.Load(); h != nil {
 		h.void = true
 	}

@@ -1,6 +1,7 @@
 package dnp3
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"time"
@@ -19,6 +20,7 @@ const (
 )
 
 const (
+	defaultKeepAlive  = 30 * time.Second
 	defaultEventPoll  = time.Second
 	fallbackEventPoll = time.Minute // behind unsolicited responses
 	// However an outstation's indications flicker, a task rests this long.
@@ -61,7 +63,7 @@ func (l *listener) situation() situation {
 
 func (l *listener) planStart() {
 	l.seen = l.situation()
-	l.tasks[keepAlive].after(l.config.Listen.KeepAlive)
+	l.tasks[keepAlive].after(l.keepAliveInterval())
 	l.planRecovery(true)
 }
 
@@ -112,8 +114,8 @@ func (l *listener) perform(id int) error {
 		interval = l.eventInterval()
 		again, err = l.pollEvents()
 	case keepAlive:
-		interval = config.KeepAlive
-		err = l.keepAlive()
+		interval = l.keepAliveInterval()
+		err = l.keepAlive(l.ctx, &l.frames)
 	}
 
 	t := &l.tasks[id]
@@ -163,7 +165,7 @@ func (l *listener) pollEvents() (more bool, err error) {
 
 func (l *listener) enable() error {
 	classes := l.config.Listen.Unsolicited
-	l.station.abandoned.And(^uint32(classes))
+	l.station.unheard.And(^uint32(classes))
 	l.enabled.Store(uint32(classes)) // also if the answer is lost
 	err := l.query(l.ctx, func(t *turn) error {
 		_, err := t.request(dnp3app.EnableUnsolicited, classes.objects())
@@ -188,11 +190,6 @@ func (l *listener) eventInterval() time.Duration {
 	}
 }
 
-// keepAlive requests the link's status if nothing has come since the last check.
-func (l *listener) keepAlive() (err error) {
-	if l.station.frames.Load() == l.frames {
-		err = l.LinkStatus(l.ctx)
-	}
-	l.frames = l.station.frames.Load()
-	return err
+func (l *listener) keepAliveInterval() time.Duration {
+	return cmp.Or(l.config.KeepAlive, defaultKeepAlive)
 }

@@ -25,11 +25,12 @@ type turn struct {
 	own        *handover // the latest that the handler got
 
 	held      bool
-	committed bool            // something that alters the outstation may have reached it
-	answered  bool            // the latest request has had a response
-	sentAt    time.Time       // when the latest request's last octet left
-	expected  dnp3app.Control // FIR and the sequence number of the next fragment
-	early     arrival         // a response that came in place of a link acknowledgement
+	committed bool             // something that alters the outstation may have reached it
+	answered  bool             // the latest request has had a response
+	function  dnp3app.Function // of the latest request
+	sentAt    time.Time        // when the latest request's last octet left
+	expected  dnp3app.Control  // FIR and the sequence number of the next fragment
+	early     arrival          // a response that came in place of a link acknowledgement
 }
 
 func (c *Client) newTurn(ctx context.Context, priority line.Priority) turn {

@@ -17,8 +17,8 @@ func (c *Client) EnableUnsolicited(ctx context.Context, classes Classes) error {
 	return c.setUnsolicited(ctx, "enable unsolicited", dnp3app.EnableUnsolicited, classes)
 }
 
-// DisableUnsolicited stops unsolicited responses for the given classes. Without
-// a handler they go unconfirmed, and an outstation holds reads back while it waits.
+// DisableUnsolicited stops unsolicited responses for the given classes. Read
+// does that by itself when they bring events and nobody listens.
 func (c *Client) DisableUnsolicited(ctx context.Context, classes Classes) error {
 	return c.setUnsolicited(ctx, "disable unsolicited", dnp3app.DisableUnsolicited, classes)
 }
@@ -27,7 +27,7 @@ func (c *Client) setUnsolicited(ctx context.Context, op string, function dnp3app
 	if classes == 0 || classes&^EventClasses != 0 {
 		return c.reject(op, fail.Invalid("name one or more of Class1, Class2 and Class3"))
 	}
-	c.station.abandoned.And(^uint32(classes))
+	c.station.unheard.And(^uint32(classes))
 	return c.command(ctx, op, line.Normal, function, classes.objects())
 }
 
@@ -37,30 +37,25 @@ func (c Classes) objects() []byte {
 	return bytes.Join(headers, nil)
 }
 
-// disableAbandoned takes back what an ended Listen enabled, before unconfirmed
-// responses can hold a read up.
-func (t *turn) disableAbandoned() error {
-	classes := t.station.abandoned.Load()
-	if classes == 0 {
-		return nil
-	}
-	t.station.abandoned.And(^classes) // one try, so that it cannot stand in the way for good
-	_, err := t.exchange(dnp3app.DisableUnsolicited, Classes(classes).objects())
-	return err
-}
-
 // receiveUnsolicited offers an unsolicited fragment to the next handler that
 // looks. Until one has taken it, it stays unconfirmed.
 func (s *station) receiveUnsolicited(ctx context.Context, fragment dnp3app.Fragment) {
 	s.settle(ctx, nil)
 	id, wanted := markOf(fragment), fragment.Control.Has(dnp3app.CON)
+	if s.ledger.wasConfirmed(fragment) {
+		return // just now, by settle
+	}
+	s.ledger.unsolicited = mark{} // whatever has that number from now on is no repeat
+	if wanted {
+		s.holdsUntil = time.Now().Add(maxHold)
+	}
+	if wanted && len(fragment.Objects) > 0 && s.listener.Load() == nil {
+		s.unheard.Store(uint32(EventClasses))
+	}
 	current := s.handover.Load()
 	if current != nil && current.mark == id && !current.void {
 		current.received = time.Now() // a repeat: the outstation is waiting again
 		return
-	}
-	if s.ledger.wasConfirmed(fragment) {
-		return // just now, by settle
 	}
 	if current != nil && current.isUnsolicited() {
 		current.void = true

@@ -42,7 +42,11 @@ func (l *Line) watch() (unwatch func()) {
 		go func() {
 			defer close(done)
 			for ctx.Err() == nil {
-				l.readIdle(ctx)
+				// Begin waits out the back-off, so this cannot spin.
+				if conn, err := l.wire.Begin(ctx, line.Normal); err == nil {
+					l.readUntilWanted(ctx, conn)
+					l.wire.Release()
+				}
 			}
 		}()
 	}
@@ -56,15 +60,10 @@ func (l *Line) watch() (unwatch func()) {
 	}
 }
 
-// readIdle takes a turn and reads until it is wanted or the connection breaks.
-func (l *Line) readIdle(ctx context.Context) {
-	conn, err := l.wire.Begin(ctx, line.Normal) // waits out the back-off, so the caller's loop cannot spin
-	if err != nil {
-		return
-	}
-	defer l.wire.Release()
+// readUntilWanted reads, in its caller's turn, until a call wants the line or the
+// connection breaks.
+func (l *Line) readUntilWanted(ctx context.Context, conn *line.Conn) {
 	l.adopt(conn)
-
 	w := &l.watcher
 	idle, yield := context.WithCancel(ctx)
 	defer yield()

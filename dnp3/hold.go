@@ -1,0 +1,57 @@
+package dnp3
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
+)
+
+// An outstation answers no read while it waits to have an unsolicited response
+// confirmed, and we confirm no event that a handler has not taken. A read then
+// has to outlast the outstation's confirmation time-out, commonly 5 or 10 s.
+const (
+	maxHold = 15 * time.Second
+	// A held read is repeated no sooner than this, to spare sequence numbers.
+	heldTimeout = 2 * time.Second
+)
+
+// errHeld is the time-out of a read that the outstation is holding back.
+var errHeld = fmt.Errorf("%w: the outstation waits to have its unsolicited events confirmed", gridpoll.ErrTimeout)
+
+// isHeld reports whether the outstation may be holding the latest request back.
+func (t *turn) isHeld() bool {
+	until := t.station.holdsUntil
+	return !until.IsZero() && t.function == dnp3app.Read && time.Until(until) > 0
+}
+
+// hold is one call's patience with an outstation that holds its reads back.
+type hold struct{ since time.Time }
+
+// excuses reports whether an attempt that failed with err costs no retry.
+func (h *hold) excuses(err error) bool {
+	if !errors.Is(err, errHeld) {
+		return false
+	}
+	if h.since.IsZero() {
+		h.since = time.Now()
+	}
+	return time.Since(h.since) < maxHold
+}
+
+// disableUnheard stops the unsolicited responses that nobody listens to, so that
+// they hold no more reads back. Their events stay with the outstation.
+func (t *turn) disableUnheard() error {
+	s := t.station
+	if s.unheard.Load() == 0 || s.listener.Load() != nil {
+		return nil
+	}
+	// One try for each response, so that it cannot stand in the way for good.
+	_, err := t.exchange(dnp3app.DisableUnsolicited, Classes(s.unheard.Swap(0)).objects())
+	if errors.Is(err, gridpoll.ErrTimeout) {
+		return nil
+	}
+	return err
+}

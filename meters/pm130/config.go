@@ -17,6 +17,11 @@ type Config struct {
 	// [Meter.Events]. They are also made at the start, and after a break, a
 	// restart, a loss or a change of setup. Zero: only then. Negative: never.
 	ReportInterval time.Duration
+	// HoldEvents keeps events unacknowledged for as long as the handler of
+	// [Meter.Events] runs. Other calls to the meter can then time out, so the
+	// handler must make none. Otherwise a call that has waited 100 ms goes ahead,
+	// and the events before it are acknowledged and kept in memory.
+	HoldEvents bool
 	// DirectOperate sends relay commands without selecting first.
 	DirectOperate bool
 	// Password is sent before each write of setup and each erasure, and cleared

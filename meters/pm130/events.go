@@ -24,7 +24,7 @@ const upkeepInterval = time.Second
 //
 // The meter makes events only for the points of its point map, and on 104 sends
 // them only to its [ProtocolSetup.EventClient]. One call can run at a time. See
-// [station.Client.Listen] for when an event is acknowledged ahead of its handler.
+// [Config.HoldEvents] for when an event is acknowledged ahead of its handler.
 func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) error {
 	const op = "events"
 	if handle == nil {
@@ -32,6 +32,12 @@ func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) err
 	}
 	m.needAliases()
 	s := &stream{m: m, handle: handle, reportDue: make(chan struct{}, 1)}
+	if m.config.HoldEvents {
+		s.handle = func(e meters.Event) (err error) {
+			m.client.Hold(func() { err = handle(e) })
+			return err
+		}
+	}
 	return m.reader.UntilClosed(ctx, op, s.run)
 }
 

@@ -41,7 +41,7 @@ type Config struct {
 
 	// OnEvent gets the events of each meter that is a [meters.EventSource], in
 	// order. Returning nil acknowledges the event to the meter. If OnEvent is
-	// nil, no stream is started and the events stay in the meters.
+	// nil, no stream is started.
 	OnEvent func(ctx context.Context, meter string, event meters.Event) error
 	// OnEventError is told why a stream ended, which includes an error from
 	// OnEvent. The stream is started again after a pause.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"sync/atomic"
 	"time"
@@ -30,9 +31,9 @@ type Conn struct {
 	echo          echo
 	readNow       func([]byte) (int, error) // never blocks; nil if the port cannot do that
 
-	// Times since opened, so that they are both monotonic and atomic.
-	idleAt       atomic.Int64 // the last byte leaves or has left the wire
-	concealUntil atomic.Int64
+	// idleAt is when the last byte leaves or has left the wire. It counts from
+	// opened, so that it is both monotonic and atomic.
+	idleAt atomic.Int64
 }
 
 func newConn(l *Line, p port) *Conn {
@@ -46,26 +47,30 @@ func newConn(l *Line, p port) *Conn {
 // Write sends one frame. Its error matches [gridpoll.ErrNotSent] if no byte
 // left; after any other error the frame may have arrived.
 func (c *Conn) Write(ctx context.Context, frame []byte) error {
-	now := time.Now()
+	age := time.Since(c.opened)
 	wireTime := c.line.endpoint.WireTime(len(frame))
-	if err := c.arm(ctx, &c.writes, now.Add(writeTimeout+wireTime)); err != nil {
+	if err := c.arm(ctx, &c.writes, c.opened.Add(age+writeTimeout+wireTime), deadlineSlack); err != nil {
 		return fail.NotSent(err)
 	}
 	if c.line.endpoint.Echo {
 		c.echo.expect(frame)
 	}
 	c.traceSent(ctx, frame)
-	c.idleAt.Store(max(c.idleAt.Load(), int64(now.Sub(c.opened))) + int64(wireTime))
+	c.idleAt.Store(max(c.idleAt.Load(), int64(age)) + int64(wireTime))
 	n, err := c.port.Write(frame)
 	c.line.Count.sent.Add(uint64(n))
 	if err == nil {
 		return nil
 	}
-	c.Break(err)
+	_, encrypted := c.port.(interface{ NetConn() net.Conn }) // TLS does not count a part of a record
+	unsent := n == 0 && !encrypted
+	if cancelled := ctx.Err() != nil && errors.Is(err, os.ErrDeadlineExceeded); !cancelled || !unsent {
+		c.Break(err)
+	}
 	if err = c.Err(); ctx.Err() != nil {
 		err = ctx.Err()
 	}
-	if _, encrypted := c.port.(tlsPort); n == 0 && !encrypted { // TLS does not count a part of a record
+	if unsent {
 		return fail.NotSent(err)
 	}
 	return err
@@ -124,8 +129,8 @@ func (c *Conn) Err() error {
 }
 
 // arm prepares one direction for a blocking call, or says why none can start.
-func (c *Conn) arm(ctx context.Context, w *watch, deadline time.Time) error {
-	w.arm(ctx, deadline)
+func (c *Conn) arm(ctx context.Context, w *watch, deadline time.Time, slack time.Duration) error {
+	w.arm(ctx, deadline, slack)
 	if err := ctx.Err(); err != nil {
 		return err
 	}

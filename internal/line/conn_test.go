@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"strings"
 	"testing"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/line"
+	"github.com/gridpoll/gridpoll/internal/simline"
 )
 
 func wantFrame(t *testing.T, conn *line.Conn, want string) {
@@ -195,5 +197,75 @@ func TestTraceConcealsPasswords(t *testing.T) {
 				t.Errorf("want %s and no password in\n%s", want, &log)
 			}
 		}
+	})
+}
+
+func TestConcealmentOutlastsTheConnection(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var log bytes.Buffer
+		logger := slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
+		l := open(t, "", line.Config{Logger: logger, Dial: func(context.Context) (io.ReadWriteCloser, error) {
+			near, far := simline.Pipe()
+			send(t, far, "<77>") // a terminal server passes the late confirmation on
+			return near, nil
+		}})
+		first, _ := l.Connect(t.Context())
+		mustWrite(line.Secret(t.Context()), t, first, "<77>")
+		first.Break(io.EOF)
+		second, _ := l.Connect(t.Context())
+		if wantFrame(t, second, "<77>"); strings.Contains(log.String(), "37 37") {
+			t.Errorf("the password is in\n%s", &log)
+		}
+	})
+}
+
+func TestAWriteCancelledBeforeItsFirstByteKeepsTheConnection(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, conn, far := connectPipe(t, "", line.Config{})
+		mustWrite(t.Context(), t, conn, strings.Repeat("x", 1<<16))
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		if err := conn.Write(ctx, []byte("<a>")); !errors.Is(err, gridpoll.ErrNotSent) || !errors.Is(err, ctx.Err()) || conn.Err() != nil {
+			t.Fatalf("got %v; the connection has %v", err, conn.Err())
+		}
+		_, _ = io.CopyN(io.Discard, far, 1<<16)
+		mustWrite(t.Context(), t, conn, "<b>")
+	})
+}
+
+func TestEachReadWaitsUntilItsOwnDeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, conn, far := connectPipe(t, "", line.Config{})
+		for _, wait := range []time.Duration{time.Millisecond, 990 * time.Millisecond, time.Second, 1010 * time.Millisecond, time.Hour} {
+			send(t, far, "<a>")
+			wantFrame(t, conn, "<a>") // leaves a deadline of one second
+			start := time.Now()
+			if _, err := conn.ReadFrame(t.Context(), start.Add(wait), brackets); !errors.Is(err, gridpoll.ErrTimeout) || time.Since(start) != wait {
+				t.Errorf("got %v after %v, want a time-out after %v", err, time.Since(start), wait)
+			}
+		}
+	})
+}
+
+// idler is a serial library whose reads return nothing, at once, on an idle line.
+type idler struct{ io.WriteCloser }
+
+func (idler) Read([]byte) (int, error) { return 0, nil }
+
+func TestEmptyReadsAreSilence(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, _ := simline.Pipe()
+		l := open(t, "", line.Config{Dial: func(context.Context) (io.ReadWriteCloser, error) { return idler{near}, nil }})
+		conn, _ := l.Connect(t.Context())
+		start := time.Now()
+		for range 50 {
+			if err := conn.Settle(t.Context(), 0, time.Second, brackets, func([]byte) {}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if took := time.Since(start); took != 50*time.Millisecond {
+			t.Errorf("took %v", took)
+		}
+		t.Cleanup(func() { _ = l.Close(); time.Sleep(time.Millisecond) })
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -22,8 +23,9 @@ const (
 type Device struct {
 	line *Line
 
+	misses atomic.Int64 // calls in a row without a reply
+
 	mu          sync.Mutex
-	misses      int
 	lineAnswers uint64 // when the run of misses began
 	cost        time.Duration
 	restUntil   time.Time
@@ -55,9 +57,12 @@ func (d *Device) Rest() time.Duration {
 }
 
 func (d *Device) rest() (rest, cost time.Duration) {
+	if d.misses.Load() < 2 {
+		return 0, 0
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.misses < 2 || d.line.answers.Load() == d.lineAnswers {
+	if d.line.answers.Load() == d.lineAnswers {
 		return 0, 0
 	}
 	return time.Until(d.restUntil), d.cost
@@ -65,18 +70,12 @@ func (d *Device) rest() (rest, cost time.Duration) {
 
 // Silent reports whether the latest call went unanswered. Retries are then a
 // waste of the wire.
-func (d *Device) Silent() bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.misses > 0
-}
+func (d *Device) Silent() bool { return d.misses.Load() > 0 }
 
 // Answered records a reply of any kind.
 func (d *Device) Answered() {
 	d.line.answers.Add(1)
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.misses = 0
+	d.misses.Store(0)
 }
 
 // Missed records a call that got no reply, retries included. One attempt held
@@ -84,11 +83,11 @@ func (d *Device) Answered() {
 func (d *Device) Missed(cost time.Duration) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.misses == 0 {
+	misses := d.misses.Add(1)
+	if misses == 1 {
 		d.lineAnswers = d.line.answers.Load()
 	}
-	d.misses++
-	factor := min(1<<min(d.misses-1, 8), maxRestFactor)
+	factor := min(1<<min(misses-1, 8), maxRestFactor)
 	d.cost = cost
 	d.restUntil = time.Now().Add(min(cost*time.Duration(factor), maxRest))
 }

@@ -61,6 +61,8 @@ type Line struct {
 	conn       atomic.Pointer[Conn]
 	generation atomic.Uint64
 	answers    atomic.Uint64 // by any Device
+
+	concealUntil atomic.Pointer[time.Time] // a terminal server carries late bytes over to the next connection
 }
 
 // Counters are the live form of [gridpoll.Stats].

@@ -23,6 +23,8 @@ func nonBlocking(p port) func([]byte) (int, error) {
 	if raw == nil {
 		return nil
 	}
+	// File.Fd, which a Dial function may have called, makes a file block past its deadlines.
+	_ = raw.Control(func(fd uintptr) { _ = syscall.SetNonblock(int(fd), true) })
 	r := &rawReader{raw: raw}
 	r.attempt = func(fd uintptr) { r.n, r.err = syscall.Read(int(fd), r.buf) }
 	return r.read

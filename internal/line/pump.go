@@ -21,7 +21,7 @@ func pump(stream io.ReadWriteCloser) net.Conn {
 	near, far := net.Pipe()
 	p := &pumped{Conn: near, stream: stream}
 	carry := func(to io.Writer, from io.Reader) {
-		p.cause.CompareAndSwap(nil, &failure{copyPatiently(to, from)})
+		p.cause.CompareAndSwap(nil, &failure{p.copyPatiently(to, from)})
 		_ = far.Close()
 	}
 	go carry(far, stream)
@@ -29,15 +29,16 @@ func pump(stream io.ReadWriteCloser) net.Conn {
 	return p
 }
 
-// copyPatiently copies until an error. Serial libraries report an idle line as
-// a time-out or as an empty read, and neither is one.
-func copyPatiently(to io.Writer, from io.Reader) error {
+// copyPatiently copies until either direction fails. Serial libraries report an
+// idle line as a time-out or as an empty read, and neither is one.
+func (p *pumped) copyPatiently(to io.Writer, from io.Reader) error {
 	buf := make([]byte, 512)
-	for {
+	for p.cause.Load() == nil {
 		n, err := from.Read(buf)
-		// Writing even nothing notices that the other side has been closed.
-		if _, err := to.Write(buf[:n]); err != nil {
-			return err
+		if n > 0 {
+			if _, err := to.Write(buf[:n]); err != nil {
+				return err
+			}
 		}
 		if err != nil && !os.IsTimeout(err) {
 			return err
@@ -46,6 +47,7 @@ func copyPatiently(to io.Writer, from io.Reader) error {
 			time.Sleep(time.Millisecond)
 		}
 	}
+	return nil
 }
 
 func (p *pumped) Read(b []byte) (int, error) {

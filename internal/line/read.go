@@ -125,7 +125,15 @@ func (c *Conn) skip(n int) {
 
 // fill waits for more input.
 func (c *Conn) fill(ctx context.Context, deadline time.Time) error {
-	if err := c.arm(ctx, &c.reads, deadline); err != nil {
+	err := c.fillBefore(ctx, deadline, deadlineSlack)
+	if errors.Is(err, gridpoll.ErrTimeout) && time.Until(deadline) > 0 {
+		return c.fillBefore(ctx, deadline, 0) // that was an earlier call's deadline
+	}
+	return err
+}
+
+func (c *Conn) fillBefore(ctx context.Context, deadline time.Time, slack time.Duration) error {
+	if err := c.arm(ctx, &c.reads, deadline, slack); err != nil {
 		return err
 	}
 	n, err := c.port.Read(c.room())
@@ -135,7 +143,10 @@ func (c *Conn) fill(ctx context.Context, deadline time.Time) error {
 // fillNow takes what input is already there.
 func (c *Conn) fillNow(ctx context.Context) error {
 	if c.readNow == nil {
-		return c.fill(ctx, time.Now().Add(time.Millisecond))
+		return c.fillBefore(ctx, time.Now().Add(time.Millisecond), 0)
+	}
+	if err := ctx.Err(); err != nil {
+		return err
 	}
 	n, err := c.readNow(c.room())
 	return c.filled(ctx, n, err)

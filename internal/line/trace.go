@@ -28,14 +28,15 @@ func (c *Conn) traceSent(ctx context.Context, frame []byte) {
 	}
 	secret := IsSecret(ctx)
 	if secret {
-		c.concealUntil.Store(int64(time.Since(c.opened) + concealFor))
+		c.line.concealUntil.Store(new(time.Now().Add(concealFor)))
 	}
 	c.line.trace("sent", frame, secret)
 }
 
 func (c *Conn) traceReceived(what string, received []byte) {
 	if c.line.config.Logger != nil {
-		c.line.trace(what, received, int64(time.Since(c.opened)) < c.concealUntil.Load())
+		until := c.line.concealUntil.Load()
+		c.line.trace(what, received, until != nil && time.Until(*until) > 0)
 	}
 }
 

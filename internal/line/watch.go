@@ -6,6 +6,10 @@ import (
 	"time"
 )
 
+// Moving a deadline costs a timer operation, so in a run of quick exchanges one
+// is left in place while it is early by less than this.
+const deadlineSlack = 100 * time.Millisecond
+
 // watch cancels a blocked read or write by moving its deadline into the past.
 // It stays attached to a context between calls, so that polling under one
 // context allocates nothing.
@@ -13,10 +17,11 @@ type watch struct {
 	setDeadline func(time.Time) error
 	onDone      func()
 
-	mu      sync.Mutex
-	done    <-chan struct{}
-	detach  func() bool
-	stopped bool
+	mu       sync.Mutex
+	done     <-chan struct{}
+	detach   func() bool
+	stopped  bool
+	deadline time.Time // the port's
 }
 
 func (w *watch) init(setDeadline func(time.Time) error) {
@@ -24,9 +29,9 @@ func (w *watch) init(setDeadline func(time.Time) error) {
 	w.onDone = w.interrupt
 }
 
-// arm sets the deadline. The caller checks ctx afterwards, in case this has
-// overwritten an interruption.
-func (w *watch) arm(ctx context.Context, deadline time.Time) {
+// arm sets the deadline, or leaves one that is earlier by less than slack. The
+// caller checks ctx afterwards, in case this has overwritten an interruption.
+func (w *watch) arm(ctx context.Context, deadline time.Time, slack time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if done := ctx.Done(); done != w.done && !w.stopped {
@@ -35,6 +40,13 @@ func (w *watch) arm(ctx context.Context, deadline time.Time) {
 			w.detach = context.AfterFunc(ctx, w.onDone)
 		}
 	}
+	if early := deadline.Sub(w.deadline); early < 0 || early >= slack {
+		w.set(deadline)
+	}
+}
+
+func (w *watch) set(deadline time.Time) {
+	w.deadline = deadline
 	_ = w.setDeadline(deadline) // fails only on a closed port, as the call then will
 }
 
@@ -43,7 +55,7 @@ func (w *watch) interrupt() {
 	defer w.mu.Unlock()
 	select {
 	case <-w.done:
-		_ = w.setDeadline(time.Unix(1, 0))
+		w.set(time.Unix(1, 0))
 	default: // an earlier call's context ended
 	}
 }

@@ -71,6 +71,7 @@ type Reader[Setup comparable, Spec any] struct {
 
 	life    context.Context // ends on Close
 	end     context.CancelFunc
+	scopes  scopes
 	closing sync.Once
 }
 
@@ -84,22 +85,26 @@ func New[Setup comparable, Spec any](source Source[Setup, Spec], config Config) 
 
 // Points implements [meters.Meter].
 func (r *Reader[Setup, Spec]) Points(ctx context.Context) ([]meters.Point, error) {
-	state, err := r.State(ctx)
+	scope := r.scopes.enter(ctx)
+	defer r.scopes.leave(scope)
+	state, err := r.State(scope.ctx)
 	if err != nil {
-		return nil, err
+		return nil, r.orClosed("read", err)
 	}
 	return state.Table.Points(), nil
 }
 
 // Read implements [meters.Meter].
 func (r *Reader[Setup, Spec]) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Reading, error) {
+	scope := r.scopes.enter(ctx)
+	defer r.scopes.leave(scope)
 	var readings []meters.Reading
-	err := r.Consistently(ctx, func(state *State[Setup, Spec]) (err error) {
-		readings, err = r.run(ctx, r.prepare(state, names))
+	err := r.Consistently(scope.ctx, func(state *State[Setup, Spec]) (err error) {
+		readings, err = r.run(scope.ctx, r.prepare(state, names))
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return nil, r.orClosed("read", err)
 	}
 	if len(names) == 0 { // some units show what they lack only in their values
 		readings = slices.DeleteFunc(readings, func(r meters.Reading) bool {
@@ -137,10 +142,12 @@ func (r *Reader[Setup, Spec]) Consistently(ctx context.Context, read func(*State
 	return r.source.Wrap("read", fail.BadReply("the meter's setup keeps changing"))
 }
 
-// Close implements [meters.Meter].
+// Close implements [meters.Meter]. It ends reads under way, also on a line that
+// other meters keep open. A command under way is left to learn its outcome.
 func (r *Reader[Setup, Spec]) Close() (err error) {
 	r.closing.Do(func() {
 		r.end()
+		r.scopes.close()
 		if r.config.OnClose != nil {
 			err = r.config.OnClose()
 		}
@@ -157,7 +164,11 @@ func (r *Reader[Setup, Spec]) UntilClosed(ctx context.Context, op string, run fu
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(r.life, cancel)()
-	err := run(ctx)
+	return r.orClosed(op, run(ctx))
+}
+
+// orClosed blames a failure on Close, if that has been called.
+func (r *Reader[Setup, Spec]) orClosed(op string, err error) error {
 	if err != nil && r.life.Err() != nil {
 		return r.source.Wrap(op, gridpoll.ErrClosed)
 	}

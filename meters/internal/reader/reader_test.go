@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -178,4 +179,49 @@ func TestClose(t *testing.T) {
 			t.Errorf("Close gave %v and was passed on %d times; the command gave %v", err, closes, commandErr)
 		}
 	})
+}
+
+// stuck is a meter whose polls wait for their turn on a busy line.
+type stuck struct{ source }
+
+func (*stuck) Prepare(float64, []reader.Wanted[float64]) reader.Poll {
+	return func(ctx context.Context, _ []meters.Reading) error {
+		<-ctx.Done()
+		return ctx.Err()
+	}
+}
+
+// uncomparable is a context that == would panic on.
+type uncomparable struct {
+	context.Context
+	_ []byte
+}
+
+func TestCloseEndsReadsUnderWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := reader.New(&stuck{}, reader.Config{})
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		time.AfterFunc(time.Second, func() { _ = r.Close() })
+		var readers sync.WaitGroup
+		for i, ctx := range []context.Context{ctx, ctx, uncomparable{Context: ctx}, uncomparable{Context: ctx}} {
+			readers.Go(func() {
+				start := time.Now()
+				_, err := r.Read(ctx, meters.Frequency, meters.Quantity(fmt.Sprint(i)))
+				if !errors.Is(err, gridpoll.ErrClosed) || time.Since(start) != time.Second {
+					t.Errorf("got %v after %v", err, time.Since(start))
+				}
+			})
+		}
+		readers.Wait()
+	})
+}
+
+func TestASteadyReadAllocatesOnlyItsResult(t *testing.T) {
+	_, r := start(reader.Config{})
+	for _, ctx := range []context.Context{context.Background(), t.Context()} { //nolint:usetesting // one that never ends
+		if got := testing.AllocsPerRun(10, func() { _, _ = r.Read(ctx, current...) }); got != 1 {
+			t.Errorf("%g allocations under %T", got, ctx)
+		}
+	}
 }

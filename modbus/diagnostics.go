@@ -8,7 +8,7 @@ import (
 
 // ReadExceptionStatus reads a unit's eight status bits (function 7).
 func (c *Client) ReadExceptionStatus(ctx context.Context) (uint8, error) {
-	r := request{op: "read exception status", reply: shape{function: modbusframe.ReadExceptionStatus, size: 1}}
+	r := &request{op: "read exception status", reply: shape{function: modbusframe.ReadExceptionStatus, size: 1}}
 	data, err := c.do(ctx, r, nil)
 	if err != nil {
 		return 0, err
@@ -51,7 +51,7 @@ func (c *Client) Raw(ctx context.Context, function uint8, data []byte, length Re
 	if length == nil {
 		length = byteCount
 	}
-	r := request{op: "raw request", control: true, broadcastable: true, data: data, reply: shape{function: function, length: length}}
+	r := &request{op: "raw request", control: true, broadcastable: true, data: data, reply: shape{function: function, length: length}}
 	if function == 0 || function >= modbusframe.ExceptionBit || len(data) >= modbusframe.MaxPDU {
 		return nil, c.reject(r, "function %d with %d bytes; use function 1 to 127 and at most %d bytes",
 			function, len(data), modbusframe.MaxPDU-1)

@@ -1,7 +1,6 @@
 package modbus_test
 
 import (
-	"context"
 	"errors"
 	"io"
 	"sync"
@@ -98,20 +97,23 @@ func TestAConnectionThatDiedIdleCostsNoCall(t *testing.T) {
 	}
 }
 
-func TestAPathThatDiesSilentlyIsRedialled(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		_, working := simulated(t, network, numbered())
-		_, dead := connect(t, network, func(conn io.ReadWriteCloser) { _, _ = io.Copy(io.Discard, conn) })
-		next := dead
-		line := openLine(t, network, modbus.Config{Dial: func(ctx context.Context) (io.ReadWriteCloser, error) {
-			defer func() { next = working }()
-			return next.Dial(ctx)
-		}})
-		client := clientOf(t, line, 1, modbus.ClientConfig{})
-		for i, wantFailure := range []bool{true, true, false} {
-			if err := readNumbered(t, client, 0); (err != nil) != wantFailure {
-				t.Errorf("read %d gave %v", i, err)
-			}
+func TestTCPRepliesThatAreOdd(t *testing.T) {
+	inBubble(t, "a directly connected server's unit does not count", func(t *testing.T) {
+		client := scripted(t, network, 0xFF, ">"+tcp(1, 0xFF, "03 0000 0001"), "<"+tcp(1, 1, "03 02 1234"))
+		got, err := client.ReadHoldingRegisters(t.Context(), 0, 1)
+		wantRegisters(t, got, err, "1234")
+	})
+	inBubble(t, "a raw reply repeats its request", func(t *testing.T) {
+		client := scripted(t, network, 1, ">"+tcp(1, 1, "41 1234"), "<"+tcp(1, 1, "41 1234"))
+		got, err := client.Raw(t.Context(), 0x41, fromHex("1234"), nil)
+		wantRegisters(t, got, err, "1234")
+	})
+	inBubble(t, "stray zeros and the reply's start make a header", func(t *testing.T) {
+		client := scripted(t, network, 1,
+			">"+tcp(1, 1, "03 0000 0001"), "<"+tcp(1, 1, "03 02 1234"), ">"+tcp(2, 1, "03 0000 0001"), "< 00000000"+tcp(2, 1, "03 02 1234"))
+		for range 2 {
+			got, err := client.ReadHoldingRegisters(t.Context(), 0, 1)
+			wantRegisters(t, got, err, "1234")
 		}
 	})
 }

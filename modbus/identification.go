@@ -62,8 +62,8 @@ func (c *Client) ReadDeviceObject(ctx context.Context, id ObjectID) (string, err
 	return objects[id], nil
 }
 
-func identificationRequest(access uint8, first ObjectID) request {
-	return request{
+func identificationRequest(access uint8, first ObjectID) *request {
+	return &request{
 		op:   "read device identification",
 		data: []byte{modbusframe.ReadDeviceID, access, byte(first)}, mirrored: 2,
 		reply: shape{function: modbusframe.Encapsulated, length: identificationLength},

@@ -3,6 +3,7 @@ package modbus_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -111,4 +112,56 @@ func TestEveryFifthReplyLate(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAReplyHeldBackUntilTheNextPoll(t *testing.T) {
+	inBubble(t, "", func(t *testing.T) {
+		client := scripted(t, serial, 1, askFirst, askProbe, answerFirst, answerProbe, askSecond, answerSecond)
+		if _, err := client.ReadHoldingRegisters(t.Context(), 0x10, 2); !errors.Is(err, gridpoll.ErrTimeout) {
+			t.Fatalf("got %v", err)
+		}
+		time.Sleep(15 * time.Minute)
+		got, err := client.ReadHoldingRegisters(t.Context(), 0x20, 2)
+		wantRegisters(t, got, err, "2222 2222")
+	})
+}
+
+func TestALateEchoIsNoReply(t *testing.T) {
+	// Each of these requests begins with a valid reply of one register.
+	inBubble(t, "to its own, cancelled request", func(t *testing.T) {
+		const ask = "07 03 02 43 00 01 74 00"
+		client := scripted(t, serial, 7,
+			">"+ask, "100ms", "<"+ask, "100ms", "<"+rtu(7, "03 02 1111"), ">"+rtu(7, "03 0020 0001"), "<"+rtu(7, "03 02 2222"))
+		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+		defer cancel()
+		if _, err := client.ReadHoldingRegisters(ctx, 0x0243, 1); !errors.Is(err, context.DeadlineExceeded) {
+			t.Fatalf("got %v", err)
+		}
+		got, err := client.ReadHoldingRegisters(t.Context(), 0x20, 1)
+		wantRegisters(t, got, err, "2222")
+	})
+	inBubble(t, "to a request of another size", func(t *testing.T) {
+		ask, answer := rtu(1, "03 0200 0000"), rtu(1, "03 00"+strings.Repeat("1111", 0))
+		client := scripted(t, serial, 1, ">"+ask, askProbe, "<"+ask, "20ms", "<"+answer, answerProbe)
+		if _, err := client.ReadHoldingRegisters(t.Context(), 0x0200, 0); !errors.Is(err, gridpoll.ErrTimeout) {
+			t.Fatalf("got %v", err)
+		}
+		got, err := client.ReadHoldingRegisters(t.Context(), 0x20, 1)
+		wantRegisters(t, got, err, "2222")
+	})
+}
+
+// The first exception may answer the read, and the write's own may be yet to come.
+func TestAWriteWaitsUntilAnEarlierOneIsSettled(t *testing.T) {
+	inBubble(t, "", func(t *testing.T) {
+		write := ">" + rtu(1, "10 0020 0001 02 0005")
+		client := scripted(t, serial, 1, askFirst, write, askProbe, "<"+rtu(1, "83 02"),
+			">"+rtu(1, "04 0020 0001"), "<"+rtu(1, "84 01"), write, "<"+rtu(1, "10 0020 0001"))
+		_, _ = client.ReadHoldingRegisters(t.Context(), 0x10, 2)
+		for _, want := range []error{gridpoll.ErrOutcomeUnknown, nil} {
+			if _, err := client.WriteMultipleRegisters(t.Context(), 0x20, 1, fromHex("0005")); !errors.Is(err, want) {
+				t.Errorf("got %v, want %v", err, want)
+			}
+		}
+	})
 }

@@ -55,21 +55,23 @@ type Line struct {
 	wire *line.Line
 
 	mu      sync.Mutex
-	devices map[uint8]*line.Device
+	devices map[uint8]*device
 
 	// These belong to whoever has the turn.
-	transport  transport
-	pdu        []byte
-	unanswered int // time-outs in a row, of any unit
+	transport transport
+	request   request
+	pdu       []byte
+	calls     uint64
+	failures  int // requests in a row, to any unit, without a usable reply
 }
 
 // transport carries one request and its reply, in one framing.
 type transport interface {
 	// prepare makes the line ready for the request, without sending it.
-	prepare(ctx context.Context, conn *line.Conn, c *Client, r request) error
+	prepare(ctx context.Context, conn *line.Conn, c *Client, r *request) error
 	// exchange sends pdu and returns the reply's PDU, which is valid until the
 	// turn ends. It returns nil for a broadcast.
-	exchange(ctx context.Context, conn *line.Conn, c *Client, r request, pdu []byte) ([]byte, error)
+	exchange(ctx context.Context, conn *line.Conn, c *Client, r *request, pdu []byte) ([]byte, error)
 }
 
 // Open returns the line to an endpoint such as "tcp://192.0.2.7:502" or
@@ -87,14 +89,16 @@ func Open(endpoint string, config Config) (*Line, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Line{wire: wire, devices: map[uint8]*line.Device{}}
+	l := &Line{wire: wire, devices: map[uint8]*device{}}
 	switch {
+	case framing == RTU && endpoint != "" && wire.Endpoint().DataBits != 8:
+		return nil, fail.Invalid("Modbus RTU needs databits=8 on %s", wire)
 	case framing == RTU:
-		l.transport = newRTU(wire, cmp.Or(config.Turnaround, 100*time.Millisecond))
+		l.transport = newRTU(l, cmp.Or(config.Turnaround, 100*time.Millisecond))
 	case wire.Endpoint().Scheme == line.Serial:
 		return nil, fail.Invalid("Modbus TCP has no checksum, so it cannot run on %s: use RTU", wire)
 	default:
-		l.transport = &tcp{wire: wire}
+		l.transport = &tcp{line: l}
 	}
 	return l, nil
 }

@@ -107,7 +107,7 @@ func readNumbers[T Number](
 ) ([]T, error) {
 	width := binary.Size(T(0)) / 2
 	if most := maxReadRegisters / width; count < 1 || count > most {
-		return nil, c.reject(request{op: "read numbers"}, "%d values of type %T; one request takes 1 to %d", count, T(0), most)
+		return nil, c.reject(&request{op: "read numbers"}, "%d values of type %T; one request takes 1 to %d", count, T(0), most)
 	}
 	registers, err := read(ctx, address, uint16(count*width))
 	if err != nil {

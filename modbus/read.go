@@ -51,15 +51,15 @@ func (c *Client) AppendInputRegisters(ctx context.Context, dst []byte, address, 
 	return c.readRange(ctx, r, maxReadRegisters, dst)
 }
 
-func readRequest(op string, function uint8, address, quantity uint16) request {
+func readRequest(op string, function uint8, address, quantity uint16) *request {
 	size := 2 * int(quantity)
 	if function == modbusframe.ReadCoils || function == modbusframe.ReadDiscreteInputs {
 		size = (int(quantity) + 7) / 8
 	}
-	return request{op: op, reply: countedShape(function, size)}.withWords(address, quantity)
+	return &request{op: op, words: [4]uint16{address, quantity}, wordCount: 2, reply: countedShape(function, size)}
 }
 
-func (c *Client) readBits(ctx context.Context, r request) ([]bool, error) {
+func (c *Client) readBits(ctx context.Context, r *request) ([]bool, error) {
 	packed, err := c.readRange(ctx, r, maxReadBits, nil)
 	if err != nil {
 		return nil, err
@@ -67,14 +67,14 @@ func (c *Client) readBits(ctx context.Context, r request) ([]bool, error) {
 	return modbusframe.Bits(packed, int(r.words[1])), nil
 }
 
-func (c *Client) readRange(ctx context.Context, r request, most int, dst []byte) ([]byte, error) {
+func (c *Client) readRange(ctx context.Context, r *request, most int, dst []byte) ([]byte, error) {
 	if err := c.checkRange(r, r.words[0], int(r.words[1]), most); err != nil {
 		return dst, err
 	}
 	return c.do(ctx, r, dst)
 }
 
-func (c *Client) checkRange(r request, address uint16, quantity, most int) error {
+func (c *Client) checkRange(r *request, address uint16, quantity, most int) error {
 	switch {
 	case quantity < 1 || quantity > most:
 		return c.reject(r, "a quantity of %d; one request takes 1 to %d", quantity, most)

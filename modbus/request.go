@@ -3,7 +3,6 @@ package modbus
 import (
 	"bytes"
 	"encoding/binary"
-	"time"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/modbusframe"
@@ -24,8 +23,7 @@ type request struct {
 
 	control       bool // changes the device, so it is never repeated
 	broadcastable bool
-	since         time.Time // when a read's first attempt began
-	retry         bool      // this is a later attempt
+	call          uint64 // the same for all attempts of one call; zero for a probe
 }
 
 // shape is all that RTU offers for telling one reply from another.
@@ -36,12 +34,7 @@ type shape struct {
 	length   ReplyLength // if not nil, the size varies
 }
 
-func (r request) withWords(words ...uint16) request {
-	r.wordCount = copy(r.words[:], words)
-	return r
-}
-
-func (r request) appendPDU(dst []byte) []byte {
+func (r *request) appendPDU(dst []byte) []byte {
 	dst = append(dst, r.reply.function)
 	for _, word := range r.words[:r.wordCount] {
 		dst = binary.BigEndian.AppendUint16(dst, word)
@@ -54,7 +47,7 @@ func (r request) appendPDU(dst []byte) []byte {
 
 // parseReply checks a reply against the request's PDU and returns its data,
 // without a byte count.
-func (r request) parseReply(pdu, reply []byte) ([]byte, error) {
+func (r *request) parseReply(pdu, reply []byte) ([]byte, error) {
 	want, function, data := r.reply, reply[0], reply[1:]
 	switch {
 	case function == want.function|modbusframe.ExceptionBit && len(data) == 1:
@@ -75,7 +68,7 @@ func (r request) parseReply(pdu, reply []byte) ([]byte, error) {
 
 // mayEqualReply reports whether the reply to pdu can be pdu itself, so that an
 // echo cannot be told from it.
-func (r request) mayEqualReply(pdu []byte) bool {
+func (r *request) mayEqualReply(pdu []byte) bool {
 	return r.mirrored > 0 && r.reply.size == len(pdu)-1
 }
 

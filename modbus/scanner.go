@@ -2,6 +2,7 @@ package modbus
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
@@ -19,27 +20,21 @@ type scanner struct {
 	echoed   bool   // they were
 	held     []byte // a valid reply that is held back because it looks like the echo
 
-	adapter adapter
+	// echoing is positive if the adapter is known to echo, and negative if known not
+	// to. An echo sets it to echoTrust, and each answer without one lowers it.
+	echoing int
 }
 
-const readRequestSize = 8
-
-// adapter is what the latest answered request showed about echoes.
-type adapter uint8
-
-const (
-	untried adapter = iota
-	echoing
-	quiet
-)
+// Noise can spoil an echo, so it takes this many answers without one to doubt it.
+const echoTrust = 3
 
 func (s *scanner) expectNothing() { s.sent, s.mayEcho = s.sent[:0], false }
 
 // expect returns the frame to send for pdu, and looks for its reply from now on.
-func (s *scanner) expect(unit uint8, r request, pdu []byte) []byte {
+func (s *scanner) expect(unit uint8, r *request, pdu []byte) []byte {
 	s.sent, s.reply = modbusframe.AppendRTU(s.sent[:0], unit, pdu), r.reply
 	s.mirrored = r.mayEqualReply(pdu)
-	s.mayEcho = s.adapter == echoing || !s.mirrored
+	s.mayEcho = s.echoing > 0 || !s.mirrored
 	s.echoed, s.held = false, nil
 	return s.sent
 }
@@ -103,17 +98,10 @@ func (s *scanner) replyAt(rest []byte) (length int) {
 		}
 		return false
 	}
-	if len(s.sent) > 0 && fits(s.sent[0], s.reply) {
-		return length
-	}
-	for i := range s.owed {
-		if !fits(s.owed[i].unit, s.owed[i].reply) {
-			continue
-		}
-		if length == readRequestSize+1 && rest[length-1] == 0 {
-			return 0 // any read's echo and a stray zero would pass for it, so it stays owed
-		}
-		break
+	found := len(s.sent) > 0 && fits(s.sent[0], s.reply) ||
+		slices.ContainsFunc(s.owed, func(d debt) bool { return fits(d.unit, d.reply) })
+	if found && s.owed.echoes(rest[:length], s.sent) {
+		return 0 // if it was a reply after all, that stays owed
 	}
 	return length
 }
@@ -125,15 +113,33 @@ func (s *scanner) takeEcho(frame []byte) bool {
 	}
 	// An earlier attempt's echo may have been delayed, so another can follow.
 	s.mayEcho, s.echoed = !s.mirrored, true
+	if !s.mirrored {
+		s.echoing = echoTrust
+	}
 	return true
 }
 
+// heldIsReply reports whether the held frame is the reply, once nothing has
+// followed it: it is if no echo is due.
+func (s *scanner) heldIsReply() bool { return s.held != nil && (s.echoed || s.echoing < 0) }
+
 // answered notes that the awaited reply has come.
 func (s *scanner) answered() {
-	s.owed.clear(s.sent[0])
-	if s.echoed {
-		s.adapter = echoing
-	} else if s.mayEcho {
-		s.adapter = quiet
+	s.owed.strike(s.sent[0], len(s.owed)-1)
+	if s.mayEcho && !s.echoed {
+		s.echoing = max(s.echoing-1, -1)
 	}
+}
+
+// owe books the awaited reply as owed.
+func (s *scanner) owe(r *request) {
+	d := debt{unit: s.sent[0], reply: s.reply}
+	// After a held frame a retry probes first, which shows whether the adapter echoes.
+	if s.reply.counted && s.held == nil {
+		d.call = r.call
+	}
+	if s.mayEcho {
+		d.echo = bytes.Clone(s.sent)
+	}
+	s.owed.add(d)
 }

@@ -88,21 +88,31 @@ func TestAReplyThatLooksLikeAnEcho(t *testing.T) {
 }
 
 func TestAnEchoIsNoConfirmation(t *testing.T) {
-	write := rtu(1, "06 0001 0003")
-	for endpoint, before := range map[string][]string{
-		serial + "?echo=true": nil,
-		serial:                {">" + askInput, "<" + askInput + answerInput}, // a read shows that the adapter echoes
+	write, echoed := rtu(1, "06 0001 0003"), []string{">" + askInput, "<" + askInput + answerInput}
+	for name, test := range map[string]struct {
+		options string
+		reads   []string
+	}{
+		"with the option":          {"?echo=true", nil},
+		"after an echoed read":     {"", echoed},
+		"after an unanswered read": {"", []string{">" + askInput, "<" + askInput}},
+		"after one spoiled echo":   {"", append(echoed, ">"+askInput, "< 01 04 00 00 00 01 31 CB"+answerInput)},
 	} {
-		inBubble(t, endpoint, func(t *testing.T) {
-			client := scripted(t, endpoint, 1, append(before, ">"+write, "<"+write)...)
-			if before != nil {
-				got, err := client.ReadInputRegisters(t.Context(), 0, 1)
-				wantRegisters(t, got, err, "0E02")
+		inBubble(t, name, func(t *testing.T) {
+			client := scripted(t, serial+test.options, 1, append(test.reads, ">"+write, "<"+write)...)
+			for range len(test.reads) / 2 {
+				_, _ = client.ReadInputRegisters(t.Context(), 0, 1)
 			}
 			if _, err := client.WriteSingleRegister(t.Context(), 1, 3); !errors.Is(err, gridpoll.ErrOutcomeUnknown) {
 				t.Errorf("got %v", err)
 			}
 		})
+	}
+}
+
+func TestRTUNeedsEightDataBits(t *testing.T) {
+	if _, err := modbus.Open(serial+"?databits=7", modbus.Config{}); !errors.Is(err, gridpoll.ErrInvalid) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -63,10 +63,11 @@ func (c *Client) MaskWriteRegister(ctx context.Context, address, andMask, orMask
 func (c *Client) ReadWriteMultipleRegisters(
 	ctx context.Context, readAddress, readQuantity, writeAddress, writeQuantity uint16, value []byte,
 ) ([]byte, error) {
-	r := request{
+	r := &request{
 		op: "read and write registers", control: true, counted: true, data: value,
 		reply: countedShape(modbusframe.ReadWriteRegisters, 2*int(readQuantity)),
-	}.withWords(readAddress, readQuantity, writeAddress, writeQuantity)
+		words: [4]uint16{readAddress, readQuantity, writeAddress, writeQuantity}, wordCount: 4,
+	}
 	if err := c.checkRegisters(r, writeAddress, writeQuantity, maxReadWriteRegisters); err != nil {
 		return nil, err
 	}
@@ -74,14 +75,15 @@ func (c *Client) ReadWriteMultipleRegisters(
 }
 
 // writeRequest is a write whose reply repeats its words.
-func writeRequest(op string, function uint8, words ...uint16) request {
+func writeRequest(op string, function uint8, words ...uint16) *request {
 	size := 2 * len(words)
-	r := request{op: op, control: true, broadcastable: true, reply: shape{function: function, size: size}, mirrored: 1 + size}
-	return r.withWords(words...)
+	r := &request{op: op, control: true, broadcastable: true, reply: shape{function: function, size: size}, mirrored: 1 + size}
+	r.wordCount = copy(r.words[:], words)
+	return r
 }
 
 // write returns what follows the address in the reply.
-func (c *Client) write(ctx context.Context, r request) ([]byte, error) {
+func (c *Client) write(ctx context.Context, r *request) ([]byte, error) {
 	data, err := c.do(ctx, r, nil)
 	if data == nil {
 		return nil, err
@@ -89,7 +91,7 @@ func (c *Client) write(ctx context.Context, r request) ([]byte, error) {
 	return data[2:], nil
 }
 
-func (c *Client) checkRegisters(r request, address, quantity uint16, most int) error {
+func (c *Client) checkRegisters(r *request, address, quantity uint16, most int) error {
 	if err := c.checkRange(r, address, int(quantity), most); err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@ package modbus_test
 import (
 	"context"
 	"errors"
-	"strings"
 	"testing"
 	"time"
 
@@ -141,9 +140,10 @@ func TestALateEchoIsNoReply(t *testing.T) {
 		wantRegisters(t, got, err, "2222")
 	})
 	inBubble(t, "to a request of another size", func(t *testing.T) {
-		ask, answer := rtu(1, "03 0200 0000"), rtu(1, "03 00"+strings.Repeat("1111", 0))
-		client := scripted(t, serial, 1, ">"+ask, askProbe, "<"+ask, "20ms", "<"+answer, answerProbe)
-		if _, err := client.ReadHoldingRegisters(t.Context(), 0x0200, 0); !errors.Is(err, gridpoll.ErrTimeout) {
+		ask := rtu(4, "03 02B5 0002")
+		client := scripted(t, serial, 4,
+			">"+ask, ">"+rtu(4, "03 0020 0001"), "<"+ask, "20ms", "<"+rtu(4, "03 04 1111 1111"), "<"+rtu(4, "03 02 2222"))
+		if _, err := client.ReadHoldingRegisters(t.Context(), 0x02B5, 2); !errors.Is(err, gridpoll.ErrTimeout) {
 			t.Fatalf("got %v", err)
 		}
 		got, err := client.ReadHoldingRegisters(t.Context(), 0x20, 1)

@@ -49,6 +49,10 @@ type Device struct {
 	// EventInterval is how often the meter is asked for events, on DNP3 and
 	// unbalanced iec101, while someone listens for them.
 	EventInterval time.Duration
+	// HoldEvents is for a handler of events that may stall and never calls the
+	// meter. On IEC 60870, where a read's answer acknowledges the events before it,
+	// reads then fail rather than overtake the handler. DNP3 needs no such choice.
+	HoldEvents bool
 	// LinkAddress is the meter's link address on iec101. Nil: Address.
 	LinkAddress *uint16
 	// Assume says what a unit does not tell, or corrects a guess of its package.

@@ -1,6 +1,7 @@
 package dnp3
 
 import (
+	"encoding/binary"
 	"slices"
 	"time"
 
@@ -41,11 +42,7 @@ func appendPoints(dst []Point, r *dnp3app.Reader, clock *fragmentClock) []Point 
 	added := dst[start:]
 	clear(added)
 	if values := r.Values(); values != nil {
-		for i := range added {
-			flags, value := r.Layout.Value(values[i*r.Layout.Size:])
-			p := &added[i]
-			p.Type, p.Variation, p.Index, p.Value, p.Flags = kind, variation, r.First+uint16(i), value, Flags(flags)
-		}
+		fillValues(added, Point{Type: kind, Variation: variation, Index: r.First}, r.Layout, values)
 		return dst
 	}
 	timed := r.Layout != nil && r.Layout.HasTime()
@@ -62,6 +59,28 @@ func appendPoints(dst []Point, r *dnp3app.Reader, clock *fragmentClock) []Point 
 		}
 	}
 	return dst
+}
+
+// fillValues decodes objects that hold only flags and a value into points like
+// first, with consecutive indexes. A poll spends most of its own time here, so
+// the commonest layouts are decoded without a call.
+func fillValues(dst []Point, first Point, layout *dnp3app.Layout, values []byte) {
+	size, shape := layout.Size, layout.Shape
+	for i := range dst {
+		var flags uint8
+		p, object := &dst[i], values[i*size:]
+		switch shape {
+		case dnp3app.FlaggedInt32:
+			flags, p.Value = object[0], float64(int32(binary.LittleEndian.Uint32(object[1:])))
+		case dnp3app.FlaggedUint32:
+			flags, p.Value = object[0], float64(binary.LittleEndian.Uint32(object[1:]))
+		case dnp3app.FlaggedBit:
+			flags, p.Value = object[0]&0x7F, float64(object[0]>>7)
+		default:
+			flags, p.Value = layout.Value(object)
+		}
+		p.Type, p.Variation, p.Index, p.Flags = first.Type, first.Variation, first.Index+uint16(i), Flags(flags)
+	}
 }
 
 // fragmentClock turns the times in one fragment into instants.

@@ -34,6 +34,7 @@ type Line struct {
 	// The rest belongs to whoever has the turn.
 	conn      *line.Conn
 	framer    framer
+	sender    *station  // of the latest frame; spares a look-up
 	fragment  []byte    // being sent
 	frame     []byte    // being sent
 	busyUntil time.Time // an answer that nobody waits for may come until then

@@ -52,9 +52,12 @@ func (l *Line) receive(ctx context.Context) arrival {
 		return arrival{} // our own echo, or another master's business
 	}
 	l.liveness.timeouts = 0
-	s := l.station(frame.Source)
-	if s == nil || s.isBroadcast() {
-		return arrival{}
+	s := l.sender
+	if s == nil || s.address != frame.Source {
+		if s = l.station(frame.Source); s == nil || s.isBroadcast() {
+			return arrival{}
+		}
+		l.sender = s
 	}
 	s.frames.Add(1)
 	if frame.Control&dnp3link.Primary == 0 {

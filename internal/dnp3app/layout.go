@@ -36,10 +36,23 @@ var fieldSizes = [...]int{
 	clock: 6, offset: 2, raw1: 1, raw2: 2, raw4: 4,
 }
 
+// Shape names the layouts that are common enough to be worth decoding in line.
+type Shape uint8
+
+// The shapes. Any other layout has the zero Shape.
+const (
+	FlaggedBit Shape = iota + 1
+	FlaggedInt32
+	FlaggedUint32
+)
+
+var shapes = map[[2]field]Shape{{flagsBit}: FlaggedBit, {flags, i32}: FlaggedInt32, {flags, u32}: FlaggedUint32}
+
 // Layout locates the fields of one variation.
 type Layout struct {
-	Size int // octets in an object; 0 if packed
-	Bits int // bits in a packed object; else 0
+	Size  int   // octets in an object; 0 if packed
+	Bits  int   // bits in a packed object; else 0
+	Shape Shape // of the flags and the value
 
 	state, value, time       field
 	stateAt, valueAt, timeAt int
@@ -68,6 +81,7 @@ func newLayout(fields []field) *Layout {
 		}
 		l.Size += fieldSizes[f]
 	}
+	l.Shape = shapes[[2]field{l.state, l.value}]
 	return l
 }
 

@@ -99,15 +99,14 @@ func (s Setpoint) encode() (command, error) {
 type message []command
 
 // encode returns the objects, under one header for each run of a variation.
-func (m message) encode() (objects []byte) {
+func (m message) encode(config *ClientConfig) (objects []byte) {
 	for len(m) > 0 {
 		v := m[0].variation
 		var run []dnp3app.Object
 		for ; len(m) > 0 && m[0].variation == v; m = m[1:] {
 			run = append(run, m[0].Object)
 		}
-		header := dnp3app.Header{Group: v.Group, Variation: v.Number, Qualifier: dnp3app.Index16}
-		objects = header.AppendObjects(objects, run...)
+		objects = config.appendIndexed(objects, v, run)
 	}
 	return objects
 }
@@ -123,7 +122,7 @@ func (m message) fits(config *ClientConfig) bool {
 	within := func(n, limit int) bool { return limit == 0 || n <= limit }
 	// The echo must fit too, and its header is the longer.
 	return within(crobs, config.MaxCROBs) && within(len(m)-crobs, config.MaxSetpoints) &&
-		dnp3app.ResponseHeaderSize+len(m.encode()) <= config.MaxRequest
+		dnp3app.ResponseHeaderSize+len(m.encode(config)) <= config.MaxRequest
 }
 
 // planMessages packs commands, in order, into as few messages as the outstation takes.
@@ -137,6 +136,9 @@ func planMessages(commands []Command, config *ClientConfig) ([]message, error) {
 			return nil, fail.Invalid("a command is nil")
 		}
 		encoded, err := c.encode()
+		if err == nil {
+			err = config.checkIndex(encoded.Index)
+		}
 		if err != nil {
 			return nil, err
 		}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 )
 
@@ -46,6 +47,9 @@ type ClientConfig struct {
 	// MaxCROBs and MaxSetpoints limit the commands of each kind in one message.
 	// Zero: as many as fit.
 	MaxCROBs, MaxSetpoints int
+	// WriteQualifier is the qualifier code of commands and of writes to points:
+	// 0x17, 0x18, 0x27 or 0x28. Zero: 0x28.
+	WriteQualifier uint8
 	// MaxAnswer caps all that one call receives, in octets. A fragment counts as
 	// at least 256, and a point as at least 4. Zero: 512 KiB.
 	MaxAnswer int
@@ -98,6 +102,7 @@ func (c *ClientConfig) complete() error {
 	c.Retries = max(cmp.Or(c.Retries, 2), 0)
 	c.Zone = cmp.Or(c.Zone, time.UTC)
 	c.MaxRequest = cmp.Or(c.MaxRequest, minFragment)
+	c.WriteQualifier = cmp.Or(c.WriteQualifier, uint8(dnp3app.Index16))
 	c.MaxAnswer = cmp.Or(c.MaxAnswer, 512<<10)
 	switch {
 	case c.Timeout < 0 || c.Gap < 0:
@@ -106,6 +111,8 @@ func (c *ClientConfig) complete() error {
 		return fail.Invalid("MaxCROBs (%d) and MaxSetpoints (%d) cannot be negative", c.MaxCROBs, c.MaxSetpoints)
 	case c.MaxAnswer < minFragmentCost:
 		return fail.Invalid("MaxAnswer is %d: use at least %d", c.MaxAnswer, minFragmentCost)
+	case dnp3app.Qualifier(c.WriteQualifier).IndexSize() == 0:
+		return fail.Invalid("WriteQualifier is 0x%02X: use 0x17, 0x18, 0x27 or 0x28", c.WriteQualifier)
 	case c.AutoTime > TimeLAN:
 		return fail.Invalid("AutoTime is %d: use TimeWrite, TimeMeasured or TimeLAN", c.AutoTime)
 	case c.Listen.Unsolicited&^EventClasses != 0:

@@ -9,7 +9,7 @@ import (
 )
 
 // A Header names the points that a request is about. It is a set of [Classes],
-// or comes from [All], [Range], [Count] or [Indexes].
+// or comes from [All], [Range], [Count], [Indexes] or [WithQualifier].
 type Header interface {
 	// encode returns the object headers, each of which fits any request.
 	encode() ([][]byte, error)

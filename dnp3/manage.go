@@ -109,8 +109,12 @@ func (c *Client) WriteOctetString(ctx context.Context, index uint16, octets stri
 }
 
 func (c *Client) write(ctx context.Context, op string, v Variation, objects ...dnp3app.Object) error {
-	header := dnp3app.Header{Group: v.Group, Variation: v.Number, Qualifier: dnp3app.Index16}
-	return c.command(ctx, op, line.Normal, dnp3app.Write, header.AppendObjects(nil, objects...))
+	for _, o := range objects {
+		if err := c.config.checkIndex(o.Index); err != nil {
+			return c.reject(op, err)
+		}
+	}
+	return c.command(ctx, op, line.Normal, dnp3app.Write, c.config.appendIndexed(nil, v, objects))
 }
 
 // ColdRestart restarts the outstation, and returns how long it says that takes.

@@ -88,7 +88,7 @@ func (t *turn) operate(mode Mode, m message) error {
 		DirectOperate:       {dnp3app.DirectOperate},
 		DirectOperateNoAck:  {dnp3app.DirectOperateNoAck},
 	}[mode]
-	objects := m.encode()
+	objects := m.encode(&t.config)
 	for _, function := range steps {
 		answer, err := t.exchange(function, objects)
 		if err == nil && function.Answered() {

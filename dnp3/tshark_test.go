@@ -2,6 +2,7 @@ package dnp3_test
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -52,6 +53,10 @@ func sendEverything(t *testing.T, r *rig) (want []string) {
 	expect(read(dnp3.Count(ai, 2), dnp3.Count(ai, 256)), "al.objq.range=7,8 al.range.quantity=2,256")
 	expect(read(dnp3.Indexes(ai, 4, 5)), "al.objq.prefix=1 al.objq.range=7 al.index=4,5")
 	expect(read(dnp3.Indexes(ai, 300)), "al.objq.prefix=2 al.objq.range=8 al.index=300")
+	expect(read(dnp3.WithQualifier(dnp3.Indexes(ai, 4, 5), 0x18)), "al.objq.prefix=1 al.objq.range=8 al.index=4,5")
+	expect(read(dnp3.WithQualifier(dnp3.Indexes(ai, 4, 300), 0x27)), "al.objq.prefix=2 al.objq.range=7 al.index=4,300")
+	expect(read(dnp3.WithQualifier(dnp3.Range(ai, 1, 2), 0x01), dnp3.WithQualifier(dnp3.Count(ai, 3), 0x08)),
+		"al.objq.range=1,8 al.range.stop=2 al.range.quantity=3")
 	addEvents(r.device, 1)
 	expect(r.Poll(ctx, new(collector).handle, dnp3.AllClasses),
 		"al.func=1 al.obj=0x3c02,0x3c03,0x3c04,0x3c01 al.objq.range=6,6,6,6", "al.func=0 al.uns=0")
@@ -82,6 +87,13 @@ func sendEverything(t *testing.T, r *rig) (want []string) {
 	_, err = r.Attributes(ctx, 0)
 	wantError(t, err, gridpoll.ErrRefused)
 	expect(nil, "al.func=1 al.obj=0x00fe al.range.start=0 al.range.stop=0")
+
+	for _, code := range []uint8{0x17, 0x18, 0x27} {
+		c, err := r.line.Client(address, dnp3.ClientConfig{WriteQualifier: code})
+		must(t, err)
+		expect(c.Operate(ctx, dnp3.DirectOperate, latches(3, 200)...),
+			fmt.Sprintf("al.func=5 al.objq.prefix=%d al.objq.range=%d al.index=3,200", code>>4, code&15))
+	}
 
 	confirmed, err := r.line.Client(address, dnp3.ClientConfig{LinkConfirm: true, MaxRequest: 2048})
 	must(t, err)

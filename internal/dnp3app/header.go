@@ -40,6 +40,9 @@ func (q Qualifier) IndexSize() int {
 	}
 }
 
+// MaxCount returns the largest count that the header can hold.
+func (q Qualifier) MaxCount() int { return 1<<(8*q.numberSize()) - 1 }
+
 // numberSize returns the size of each number in the header, or -1 if the
 // qualifier is not supported.
 func (q Qualifier) numberSize() int {

@@ -9,8 +9,8 @@
 //     them only once it has returned.
 //   - [Client.Operate] sends controls, and never repeats one.
 //
-// A client sends only what it is asked to, with two exceptions. It clears an
-// outstation's restart indication, so that the next restart shows. And a read
+// A client changes nothing in an outstation unasked, with two exceptions. It
+// clears the restart indication, so that the next restart shows. And a read
 // disables unsolicited responses that nobody listens to, since they hold it back.
 //
 // Failed calls return a [gridpoll.Error]. A failed control, or any other call

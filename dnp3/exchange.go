@@ -16,6 +16,13 @@ var clockHeader = dnp3app.Count(dnp3app.GroupTime, 1, 1).Append(nil)
 // send sends a request under a sequence number that no other answer can have.
 func (t *turn) send(function dnp3app.Function, objects []byte) error {
 	numbers := &t.station.numbers
+	if !numbers.inStep && t.expectsAnswer(function) && actsEachTime(function) {
+		// The outstation may remember this very request, number and all, from an
+		// earlier program. It would take ours for a retry, and only answer again.
+		if _, err := t.exchange(dnp3app.Read, clockHeader); err != nil {
+			return err
+		}
+	}
 	needed := 1
 	switch function {
 	case dnp3app.Select:
@@ -37,6 +44,12 @@ func (t *turn) send(function dnp3app.Function, objects []byte) error {
 		numbers.owe(number, t.line.conn.IdleAt())
 	}
 	return t.sendFragment(number, function, objects)
+}
+
+// actsEachTime reports whether a request, with no other before it, does more
+// when sent twice than when sent once.
+func actsEachTime(function dnp3app.Function) bool {
+	return function >= dnp3app.DirectOperate && function <= dnp3app.WarmRestart
 }
 
 func (t *turn) expectsAnswer(function dnp3app.Function) bool {

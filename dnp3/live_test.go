@@ -114,6 +114,19 @@ func TestLiveEvents(t *testing.T) {
 	must(t, c.AssignClass(t.Context(), dnp3.Class2, outputs))
 }
 
+func TestLivePlainPollerAmidUnsolicitedEvents(t *testing.T) {
+	line, c := live(t, dnp3.ClientConfig{Timeout: time.Second, Retries: -1})
+	must(t, c.EnableUnsolicited(t.Context(), dnp3.EventClasses))
+	for _, value := range ramp(0, 20) {
+		makeEvents(t, c, value)
+		reads([]dnp3.Header{analogs(0, 0)}, "g30v1 0=-20000")(t, c)
+	}
+	var got collector
+	must(t, c.Poll(t.Context(), got.handle))
+	got.want(t, ramp(0, 20)...)
+	equal(t, "reconnects", 0, line.Stats().Reconnects)
+}
+
 func TestLiveTime(t *testing.T) {
 	_, c := live(t, dnp3.ClientConfig{})
 	for _, mode := range []dnp3.TimeMode{dnp3.TimeWrite, dnp3.TimeMeasured, dnp3.TimeLAN} {

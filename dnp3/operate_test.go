@@ -1,11 +1,14 @@
 package dnp3_test
 
 import (
+	"bytes"
 	"context"
+	"encoding/hex"
 	"io"
 	"math"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -63,6 +66,8 @@ func TestOperateModes(t *testing.T) {
 		dnp3.DirectOperateNoAck:  {dnp3app.DirectOperateNoAck},
 	} {
 		setup{}.withOutputs(t, func(t *testing.T, r *rig, o *outputs) {
+			wantRead(t, r.Client, 100)
+			r.requests()
 			for range 17 { // through every sequence number
 				must(t, r.Operate(t.Context(), mode, append(latches(1, 300), dnp3.Setpoint{Index: 2, Value: 0.1, Format: dnp3.Float32})...))
 				r.wantRequests(t, want...)
@@ -78,7 +83,7 @@ func TestCommandsAreSplitIntoMessages(t *testing.T) {
 		client: dnp3.ClientConfig{MaxCROBs: 1, MaxSetpoints: 3},
 	}.withOutputs(t, func(t *testing.T, r *rig, o *outputs) {
 		must(t, r.Operate(t.Context(), dnp3.DirectOperate, dnp3.Setpoint{Index: 1}, dnp3.Setpoint{Index: 2}, dnp3.Setpoint{Index: 3}, dnp3.Setpoint{Index: 4}))
-		equal(t, "requests", 2, len(r.requests()))
+		r.wantRequests(t, dnp3app.Read, dnp3app.DirectOperate, dnp3app.DirectOperate)
 		o.want(t, 1, 2, 3, 4)
 
 		err := r.Operate(t.Context(), dnp3.SelectBeforeOperate, latches(1, 2, 9, 3)...)
@@ -235,4 +240,35 @@ func TestBadArgumentsAreNotSent(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) { wantOutcome(t, err, gridpoll.ErrNotSent, gridpoll.ErrInvalid) })
 	}
+}
+
+// An outstation on a serial wire takes a request that equals the previous one,
+// number and all, for a retry: it answers as before and does nothing.
+func TestFirstControlIsNotTakenForARepeat(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var previous []byte
+		var carriedOut int
+		server := simline.New(func(conn io.ReadWriteCloser) {
+			p := &peer{ReadWriteCloser: conn}
+			for request := range p.requests {
+				echo := ""
+				if request.Function == dnp3app.DirectOperate {
+					echo = hex.EncodeToString(request.Objects)
+					if !bytes.Equal(request.Append(nil), previous) {
+						carriedOut++
+					}
+				}
+				previous = request.Append(nil)
+				p.respond(request, whole, echo)
+			}
+		})
+		t.Cleanup(server.Close)
+		for range 2 { // runs of one program
+			line, c := open(t, "", dnp3.Config{Dial: server.Dial}, dnp3.ClientConfig{})
+			must(t, c.Operate(t.Context(), dnp3.DirectOperate, crob(1, dnp3.PulseOn)))
+			must(t, line.Close())
+			synctest.Wait()
+		}
+		equal(t, "pulses", 2, carriedOut)
+	})
 }

@@ -211,6 +211,10 @@ func replay(t *testing.T, p *peer, fragments []dnp3app.Fragment) {
 			continue
 		}
 		got := p.next()
+		if got.Function == dnp3app.Read && recorded.Function != dnp3app.Read && got.Control.Sequence() == 0 {
+			p.respond(got, whole, "") // the read that precedes a line's first control
+			got = p.next()
+		}
 		if recorded.Function != dnp3app.Confirm && recorded.Function != dnp3app.Operate {
 			shift = got.Control.Sequence() - recorded.Control.Sequence()
 		}

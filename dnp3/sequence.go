@@ -26,6 +26,7 @@ type sequencer struct {
 	next      uint8
 	latest    uint16 // as a bit; an outstation takes the same number again for a repeat
 	owed      []debt // oldest first
+	inStep    bool   // a request of ours has been answered
 	overtaken int    // how many of owed precede an answered request
 }
 
@@ -95,6 +96,7 @@ func (s *sequencer) probe() uint8 {
 // answered records the first fragment of an answer, timely or late.
 func (s *sequencer) answered(number uint8) {
 	i := slices.IndexFunc(s.owed, func(d debt) bool { return d.number == number })
+	s.inStep = s.inStep || i >= 0
 	switch {
 	case i < 0:
 	case s.owed[i].probe:

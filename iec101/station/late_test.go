@@ -68,8 +68,10 @@ func TestLateInterrogationAnswer(t *testing.T) {
 func TestLateConfirmation(t *testing.T) {
 	onEachAbandon(t, func(r *rig, ctx context.Context, cause error) {
 		r.wantError(r.client.Execute(ctx, switchOn), cause, gridpoll.ErrOutcomeUnknown)
-		r.rtu.RequireSelect = true
-		r.delay(timeout * 3 / 4)
+		r.handle(func(request *asdu.ASDU) []asdu.ASDU {
+			time.AfterFunc(timeout*3/4, func() { r.station.Send(iecsim.Refuse(request, asdu.ActivationCon)...) })
+			return nil
+		})
 		r.wantError(r.client.Execute(r.Context(), switchOn), gridpoll.ErrRefused)
 	})
 }

@@ -233,19 +233,18 @@ func TestHundredThousandEventsToASlowHandler(t *testing.T) {
 	onLink(t, "104", func(r *rig) {
 		const events, k = 100_000, 12 // three times round the sequence numbers
 		var handled atomic.Int64
+		var reader sync.WaitGroup
+		defer reader.Wait()
 		ctx, cancel := context.WithCancel(r.Context())
 		defer cancel()
 		r.sendEvents(0, events)
-		before := r.line.Stats().BytesReceived
 
-		var reader sync.WaitGroup
-		defer reader.Wait()
 		reader.Go(func() {
 			for ctx.Err() == nil {
+				time.Sleep(10 * time.Second)
 				if o, err := r.client.Read(ctx, 1); ctx.Err() == nil && (err != nil || o.Value != 10) {
 					r.Errorf("a read meanwhile gave %v, %v", o.Value, err)
 				}
-				time.Sleep(10 * time.Second)
 			}
 		})
 		err := r.client.Listen(ctx, func(e station.Event) error {
@@ -258,7 +257,7 @@ func TestHundredThousandEventsToASlowHandler(t *testing.T) {
 			}
 			// Memory is bounded because no more than a window has been taken in.
 			const frameSize, readAnswers = 20, 20
-			if taken := int64(r.line.Stats().BytesReceived-before) / frameSize; taken > n+k+readAnswers {
+			if taken := int64(r.line.Stats().BytesReceived) / frameSize; taken > n+k+readAnswers {
 				r.Fatalf("%d frames were taken in with %d handled", taken, n)
 			}
 			if time.Sleep(time.Millisecond); n == events {

@@ -11,7 +11,9 @@ import (
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/natstest"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/metertest"
+	"github.com/gridpoll/gridpoll/meters/pm130"
 )
 
 // ramp makes events that can be told apart, by raising a current 1 A at a time.
@@ -19,6 +21,23 @@ type ramp struct {
 	t     *testing.T
 	meter *metertest.Meter
 	made  []float64
+}
+
+// newRamp starts a meter that has events for that current.
+func newRamp(t *testing.T, model string) *ramp {
+	r := &ramp{t: t, meter: startMeter(t, metertest.Config{Model: model})}
+	meter, err := catalog.Open(r.meter.Device())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer meter.Close()
+	if m, ok := meter.(*pm130.Meter); ok {
+		err = m.WritePointMapSetup(t.Context(), []pm130.MappedPoint{{Quantity: meters.CurrentL1, Enabled: true, Threshold: 0.5}})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
 }
 
 func (r *ramp) raise(steps int) {
@@ -54,14 +73,20 @@ func (r *ramp) expect(records func() []string) {
 
 func TestNoEventIsLostAcrossARestartOfNATS(t *testing.T) {
 	t.Parallel()
-	server, r := natstest.New(t), &ramp{t: t, meter: startMeter(t, metertest.Config{Model: "em920"})}
+	for _, model := range []string{"em920", "pm130"} {
+		t.Run(model, func(t *testing.T) { restartNATS(t, newRamp(t, model)) })
+	}
+}
+
+func restartNATS(t *testing.T, r *ramp) {
+	server := natstest.New(t)
 	stored := func() (records []string) {
 		for _, message := range server.Messages("GRIDPOLL_EVENTS") {
 			records = append(records, string(message.Data))
 		}
 		return records
 	}
-	args := []string{"-fleet", writeFleet(t, keysOf("m", r.meter)), "-nats", server.URL}
+	args := []string{"-fleet", writeFleet(t, keysOf("m", r.meter)+", interval: 50ms, timeout: 1s"), "-nats", server.URL}
 	p := startCollector(t, args...)
 	p.await("gridpoll_meter_up", 1)
 	r.raise(3)
@@ -73,9 +98,10 @@ func TestNoEventIsLostAcrossARestartOfNATS(t *testing.T) {
 		p.await("gridpoll_nats_connected", 0)
 		r.raise(3)
 		natstest.Eventually(t, "a stalled event", func() bool { return p.sum("gridpoll_nats_events_waiting") == 1 })
-		polls := p.sum("gridpoll_meter_polls_total") - p.sum("gridpoll_meter_poll_errors_total")
-		natstest.Eventually(t, "polls to go on", func() bool {
-			return p.sum("gridpoll_meter_polls_total")-p.sum("gridpoll_meter_poll_errors_total") > polls+2
+		// Polls go on until they fill the window of IEC 104, and must acknowledge nothing.
+		polls, failed := p.sum("gridpoll_meter_polls_total"), p.sum("gridpoll_meter_poll_errors_total")
+		natstest.Eventually(t, "further polls", func() bool {
+			return p.sum("gridpoll_meter_polls_total") > polls+16 || p.sum("gridpoll_meter_poll_errors_total") > failed
 		})
 	}
 	outage()
@@ -97,7 +123,7 @@ func TestNoEventIsLostAcrossARestartOfNATS(t *testing.T) {
 }
 
 func TestEventsStayInTheMeterUntilThereIsAnOutput(t *testing.T) {
-	r := &ramp{t: t, meter: startMeter(t, metertest.Config{Model: "em920"})}
+	r := newRamp(t, "em920")
 	file := writeFleet(t, keysOf("m", r.meter))
 	r.raise(3)
 	p := startCollector(t, "-fleet", file)

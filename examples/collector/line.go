@@ -16,6 +16,7 @@ func (c *collector) serveLine(ctx context.Context, line string, held func() bool
 	c.served.Inc()
 	defer c.served.Dec()
 	for _, m := range c.lines[line] {
+		m.Device.HoldEvents = true // until they are stored, even if polls must fail
 		meter, err := catalog.Open(m.Device)
 		if err == nil {
 			defer meter.Close()

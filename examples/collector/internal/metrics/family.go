@@ -53,7 +53,7 @@ var counters = map[meters.Unit]family{
 
 // accumulating matches the energies that are known only to rise. Prometheus
 // would take each fall of any other for a reset.
-var accumulating = regexp.MustCompile(`^energy\.\w+(\.(import|export|total|q[1-4]|l[1-3]|tariff\d+|frozen))+$`)
+var accumulating = regexp.MustCompile(`^energy\.\w+(\.(import|export|total|q[1-4]|l[1-3]|tariff\d+|uncompensated|frozen))*$`)
 
 func familyOf(point meters.Point) (family, bool) {
 	if f, ok := counters[point.Unit]; ok && accumulating.MatchString(string(point.Quantity)) {

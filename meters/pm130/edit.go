@@ -58,22 +58,18 @@ func (m *Meter) edit(ctx context.Context, block pm130map.Block, piece int, chang
 			return nil
 		}
 		return m.unlocked(ctx, s, func() error {
-			if err := m.writing.enter(ctx); err != nil {
-				return fail.NotSent(err)
-			}
-			defer m.writing.leave()
-			m.reader.Invalidate()
-			defer m.reader.Invalidate()
-			if block == pm130map.PointMap {
-				defer m.history.recordRemap()
-			}
-			step := s.format.Capacity(block.Type, true) / piece * piece
-			for at := first; at < end; at += step {
-				if err := m.store(ctx, s, block.Part(at, 0), registers[at:min(at+step, end)]...); err != nil {
-					return partly(at-first, err)
+			return m.reader.Change(ctx, func() error {
+				if block == pm130map.PointMap {
+					defer m.history.recordRemap()
 				}
-			}
-			return nil
+				step := s.format.Capacity(block.Type, true) / piece * piece
+				for at := first; at < end; at += step {
+					if err := m.store(ctx, s, block.Part(at, 0), registers[at:min(at+step, end)]...); err != nil {
+						return partly(at-first, err)
+					}
+				}
+				return nil
+			})
 		})
 	})
 }

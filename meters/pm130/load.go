@@ -18,11 +18,6 @@ const minFrame, maxFrame, frameOverhead = 32, 255, 9
 
 // load checks the model, then reads what names and scales the points.
 func (m *Meter) load(ctx context.Context) (setup, error) {
-	// A write that is under way may land at any moment. A later one invalidates this load.
-	if err := m.writing.enter(ctx); err != nil {
-		return setup{}, m.wrap("read setup", err)
-	}
-	m.writing.leave()
 	s := m.blankSetup()
 	for _, step := range []func(context.Context, *setup) error{
 		m.checkModel, m.loadFrameLength, m.loadOptions, m.loadRatios, m.loadProtocol, m.loadAliases,

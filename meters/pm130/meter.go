@@ -25,7 +25,6 @@ type Meter struct {
 	needsAliases atomic.Bool
 
 	configuring gate // held by a command that writes parameters
-	writing     gate // held while the setup changes
 }
 
 var (
@@ -49,7 +48,7 @@ func New(client *station.Client, config Config) (*Meter, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	m := &Meter{client: client, config: config, configuring: make(gate, 1), writing: make(gate, 1)}
+	m := &Meter{client: client, config: config, configuring: make(gate, 1)}
 	var err error
 	if m.supplied, err = m.supply(config.Supplied); err != nil {
 		return nil, err

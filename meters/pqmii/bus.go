@@ -106,13 +106,6 @@ func (b *bus) execute(ctx context.Context, operation uint16, data ...uint16) err
 	return withOutcome(err)
 }
 
-// changeSetup runs a write after which the setup must be read anew, even if it fails.
-func (b *bus) changeSetup(write func() error) error {
-	b.Invalidate()
-	defer b.Invalidate()
-	return write()
-}
-
 // withOutcome gives an outcome to the error of a client that does not tell one.
 func withOutcome(err error) error {
 	if errors.Is(err, gridpoll.ErrNotSent) || errors.Is(err, gridpoll.ErrRefused) {

@@ -21,7 +21,7 @@ func (m *Meter) RawCommand(ctx context.Context, operation uint16, data ...uint16
 	if err != nil {
 		return err
 	}
-	return b.changeSetup(func() error { return b.execute(ctx, operation, data...) })
+	return b.Change(ctx, func() error { return b.execute(ctx, operation, data...) })
 }
 
 // RawWrite writes 1 to 60 registers in one request, checking only the model. It is
@@ -35,7 +35,7 @@ func (m *Meter) RawWrite(ctx context.Context, register uint16, values ...uint16)
 	if err != nil {
 		return err
 	}
-	return b.changeSetup(func() error { return b.write(hidePasscodes(ctx, register, len(values)), register, values...) })
+	return b.Change(ctx, func() error { return b.write(hidePasscodes(ctx, register, len(values)), register, values...) })
 }
 
 // RawRead reads 1 to 125 registers in one request. Modbus only.

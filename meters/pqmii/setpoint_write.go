@@ -41,7 +41,7 @@ func (m *Meter) WriteSetpoints(ctx context.Context, values map[string]Value) err
 		}
 	}
 	runs := joinChanges(changes)
-	return b.changeSetup(func() error {
+	return b.Change(ctx, func() error {
 		return inSteps(len(runs), func(i int) error { return b.write(ctx, runs[i].first, runs[i].words...) })
 	})
 }

@@ -69,7 +69,7 @@ func (m *Meter) ProgramUserMap(ctx context.Context, use MapUse, names ...meters.
 		return fail.NotSent(err)
 	}
 	b.userMap.Store(nil) // polls keep off the map while it is half written
-	return b.changeSetup(func() error {
+	return b.Change(ctx, func() error {
 		if !programmed {
 			if err := b.writeUserMap(ctx, u); err != nil {
 				return err

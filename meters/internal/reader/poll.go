@@ -74,7 +74,7 @@ func (r *Reader[Setup, Spec]) run(ctx context.Context, p *prepared[Setup, Spec])
 		}
 	}
 	if p.poll != nil {
-		if err := r.enter(ctx, p.running); err != nil {
+		if err := r.enter(ctx, "read", p.running); err != nil {
 			return nil, err
 		}
 		defer func() { <-p.running }()

@@ -63,6 +63,7 @@ type Reader[Setup comparable, Spec any] struct {
 	config Config
 
 	loading       chan struct{} // lets concurrent polls share one Load
+	changing      chan struct{} // held by Change
 	state         atomic.Pointer[State[Setup, Spec]]
 	invalidations atomic.Uint64
 
@@ -78,7 +79,7 @@ type Reader[Setup comparable, Spec any] struct {
 // New returns a Reader. It does no I/O.
 func New[Setup comparable, Spec any](source Source[Setup, Spec], config Config) *Reader[Setup, Spec] {
 	config.SetupInterval = cmp.Or(config.SetupInterval, DefaultSetupInterval)
-	r := &Reader[Setup, Spec]{source: source, config: config, loading: make(chan struct{}, 1)}
+	r := &Reader[Setup, Spec]{source: source, config: config, loading: make(chan struct{}, 1), changing: make(chan struct{}, 1)}
 	r.life, r.end = context.WithCancel(context.Background())
 	return r
 }
@@ -187,7 +188,7 @@ func (r *Reader[Setup, Spec]) ended(ctx context.Context, op string) error {
 }
 
 // enter takes a lock made of a channel, so that waiting can be cancelled.
-func (r *Reader[Setup, Spec]) enter(ctx context.Context, gate chan struct{}) error {
+func (r *Reader[Setup, Spec]) enter(ctx context.Context, op string, gate chan struct{}) error {
 	select {
 	case gate <- struct{}{}:
 		return nil
@@ -199,5 +200,5 @@ func (r *Reader[Setup, Spec]) enter(ctx context.Context, gate chan struct{}) err
 	case <-ctx.Done():
 	case <-r.life.Done():
 	}
-	return r.ended(ctx, "read")
+	return r.ended(ctx, op)
 }

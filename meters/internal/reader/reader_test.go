@@ -225,3 +225,24 @@ func TestASteadyReadAllocatesOnlyItsResult(t *testing.T) {
 		}
 	}
 }
+
+func TestAReadWaitsForAChange(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, r := start(reader.Config{})
+		wantReadings(t, r, current, "current.l1 2 A")
+		go func() {
+			_ = r.Change(t.Context(), func() error {
+				time.Sleep(time.Second)
+				s.ratio = 40
+				return gridpoll.ErrOutcomeUnknown
+			})
+		}()
+		synctest.Wait()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		if err := r.Change(ctx, nil); !errors.Is(err, gridpoll.ErrNotSent) || !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("a second change gave %v", err)
+		}
+		wantReadings(t, r, current, "current.l1 80 A")
+	})
+}

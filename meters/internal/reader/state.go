@@ -35,7 +35,7 @@ func (r *Reader[Setup, Spec]) State(ctx context.Context) (*State[Setup, Spec], e
 	}
 	// A command does not wait for a poll's Load, which may be far back in the queue.
 	if !line.IsUrgent(ctx) {
-		if err := r.enter(ctx, r.loading); err != nil {
+		if err := r.enter(ctx, "read", r.loading); err != nil {
 			return nil, err
 		}
 		defer func() { <-r.loading }()
@@ -58,14 +58,30 @@ func (r *Reader[Setup, Spec]) BeginCommand(ctx context.Context) (context.Context
 	return ctx, state, fail.NotSent(err)
 }
 
-// Invalidate makes the next use load the setup. Call it both before and after
-// writing to the setup, also if the write fails.
+// Change runs a write to the setup. Reads wait until it is over, and then load the
+// setup anew, even if it failed; so write must not call the Reader.
+func (r *Reader[Setup, Spec]) Change(ctx context.Context, write func() error) error {
+	if err := r.enter(ctx, "write setup", r.changing); err != nil {
+		return fail.NotSent(err)
+	}
+	defer func() { <-r.changing }()
+	r.Invalidate()
+	return write()
+}
+
+// Invalidate makes the next use load the setup.
 func (r *Reader[Setup, Spec]) Invalidate() { r.invalidations.Add(1) }
 
 func (r *Reader[Setup, Spec]) load(ctx context.Context) (*State[Setup, Spec], error) {
 	var previous *State[Setup, Spec]
 	for range maxAttempts {
+		// A write under way may land at any moment. A later one moves the epoch.
+		if err := r.enter(ctx, "read setup", r.changing); err != nil {
+			return nil, err
+		}
 		state := &State[Setup, Spec]{epoch: r.epoch(), loaded: time.Now()}
+		<-r.changing
+
 		var err error
 		if state.Setup, state.Table, err = r.source.Load(ctx); err != nil {
 			r.state.Store(nil)

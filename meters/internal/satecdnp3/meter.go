@@ -37,8 +37,6 @@ type Meter struct {
 	reader *reader.Reader[Setup, satecmap.Spec]
 	// commanding keeps one command from clearing the password under another.
 	commanding gate
-	// writing keeps the setup from being loaded between the messages of a write.
-	writing gate
 }
 
 var _ satec.Meter = (*Meter)(nil)
@@ -55,7 +53,7 @@ func New(model *Model, client *dnp3.Client, config Config) (*Meter, error) {
 	case badPassword != nil:
 		return nil, badPassword
 	}
-	m := &Meter{model: model, client: client, config: config, commanding: make(gate, 1), writing: make(gate, 1)}
+	m := &Meter{model: model, client: client, config: config, commanding: make(gate, 1)}
 	m.reader = reader.New(source{m}, reader.Config{SetupInterval: config.SetupInterval, OnClose: config.OnClose})
 	return m, nil
 }

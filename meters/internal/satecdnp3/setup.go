@@ -52,10 +52,6 @@ const (
 )
 
 func (m *Meter) load(ctx context.Context) (Setup, error) {
-	if err := m.writing.enter(ctx); err != nil {
-		return Setup{}, m.wrap("read setup", err)
-	}
-	m.writing.leave() // a write that starts from now on invalidates this load
 	if err := m.checkModel(ctx); err != nil {
 		return Setup{}, err
 	}

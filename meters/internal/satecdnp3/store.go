@@ -49,14 +49,10 @@ func (g Group[T]) Write(ctx context.Context, m *Meter, value T) error {
 			return fail.NotSent(err)
 		}
 		return m.unlocked(ctx, func(ctx context.Context) error {
-			if err := m.writing.enter(ctx); err != nil {
-				return fail.NotSent(err)
-			}
-			defer m.writing.leave()
-			m.reader.Invalidate()
-			defer m.reader.Invalidate()
-			return inSteps(messages(changes, m.model.MaxWrites), func(message []dnp3.Command) error {
-				return m.client.Operate(ctx, dnp3.DirectOperate, message...)
+			return m.reader.Change(ctx, func() error {
+				return inSteps(messages(changes, m.model.MaxWrites), func(message []dnp3.Command) error {
+					return m.client.Operate(ctx, dnp3.DirectOperate, message...)
+				})
 			})
 		})
 	})

@@ -26,10 +26,13 @@ func (c *Client) read(ctx context.Context, r *request, dst []byte) ([]byte, erro
 				return dst, nil
 			}
 			silent = silent || result.silent
-			timedOut := errors.Is(err, gridpoll.ErrTimeout)
-			if retries > 0 && (timedOut && !c.device.Silent() || errors.Is(err, gridpoll.ErrDisconnected)) {
+			if retries > 0 && errors.Is(err, gridpoll.ErrTimeout) && !c.device.Silent() {
 				continue
 			}
+		}
+		// A line that broke under this call may be back soon. One that was down before is not waited for.
+		if attempted := r.call != 0; retries > 0 && attempted && errors.Is(err, gridpoll.ErrDisconnected) {
+			continue
 		}
 		if silent && (errors.Is(err, gridpoll.ErrTimeout) || ctx.Err() != nil) {
 			c.device.Missed(c.config.Timeout)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"os"
 	"testing"
 	"time"
 
@@ -135,6 +136,26 @@ func TestAUnitThatIgnoresProbesIsReadAgain(t *testing.T) {
 			if time.Since(start) > 35*time.Second {
 				t.Fatal("no recovery")
 			}
+		}
+	})
+}
+
+func TestAReadOutlastsABriefUnplugging(t *testing.T) {
+	inBubble(t, "", func(t *testing.T) {
+		_, server := simulated(t, serial, numbered())
+		var back time.Time
+		line := openLine(t, serial, modbus.Config{Dial: func(ctx context.Context) (io.ReadWriteCloser, error) {
+			if time.Now().Before(back) {
+				return nil, os.ErrNotExist
+			}
+			return server.Dial(ctx)
+		}})
+		client := clientOf(t, line, 1, modbus.ClientConfig{})
+		first := readNumbered(t, client, 0)
+		server.HangUp()
+		back = time.Now().Add(10 * time.Millisecond)
+		if err := errors.Join(first, readNumbered(t, client, 0)); err != nil {
+			t.Error(err)
 		}
 	})
 }

@@ -118,6 +118,6 @@ func (l *ledger) repay(frame []byte) {
 
 // strike removes a unit's debts up to the index last.
 func (l *ledger) strike(unit uint8, last int) {
-	older := slices.DeleteFunc((*l)[:last+1], func(d debt) bool { return d.unit == unit })
-	*l = append(older, (*l)[last+1:]...)
+	kept := slices.DeleteFunc((*l)[:last+1], func(d debt) bool { return d.unit == unit })
+	*l = slices.Delete(*l, len(kept), last+1)
 }

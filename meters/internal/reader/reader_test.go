@@ -219,7 +219,7 @@ func TestCloseEndsReadsUnderWay(t *testing.T) {
 
 func TestASteadyReadAllocatesOnlyItsResult(t *testing.T) {
 	_, r := start(reader.Config{})
-	for _, ctx := range []context.Context{context.Background(), t.Context()} { //nolint:usetesting // one that never ends
+	for _, ctx := range []context.Context{context.Background(), t.Context()} {
 		if got := testing.AllocsPerRun(10, func() { _, _ = r.Read(ctx, current...) }); got != 1 {
 			t.Errorf("%g allocations under %T", got, ctx)
 		}

@@ -38,7 +38,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{good + "    quantities: [frequency\n", `8: not valid YAML: did not find expected ',' or ']' (while parsing a flow sequence from line 7)`},
 
 		{good + "default: {}", `7: unknown key "default": the nearest is "defaults"`},
-		{with("address", "adres"), `6: unknown key "adres": the nearest is "address"`},
+		{with("address", "addr"), `6: unknown key "addr": the nearest is "address"`},
 		{good + "    groups: [{intervall: 1s}]", `7: unknown key "intervall": the nearest is "interval"`},
 		{good + "    address: 2", `7: the key "address" is also on line 6`},
 		{good + "defaults: {name: b}", `7: a name cannot be a default`},

@@ -21,10 +21,27 @@ const (
 // errHeld is the time-out of a read that the outstation is holding back.
 var errHeld = fmt.Errorf("%w: the outstation waits to have its unsolicited events confirmed", gridpoll.ErrTimeout)
 
-// isHeld reports whether the outstation may be holding the latest request back.
-func (t *turn) isHeld() bool {
+// followsUnsolicited reports whether the latest request is a read, and none has
+// been answered since a recent unsolicited response.
+func (t *turn) followsUnsolicited() bool {
 	until := t.station.holdsUntil
 	return !until.IsZero() && t.function == dnp3app.Read && time.Until(until) > 0
+}
+
+// isHeld reports whether the latest request waits behind unconfirmed events.
+func (t *turn) isHeld() bool {
+	return t.followsUnsolicited() && t.station.ledger.unsolicited == mark{}
+}
+
+// confirmAgain is for a read that has timed out. If a lost confirmation may be
+// the cause, it repeats that, once, and reports that more waiting is worthwhile.
+func (t *turn) confirmAgain() bool {
+	s := t.station
+	if !t.followsUnsolicited() || t.isHeld() {
+		return false
+	}
+	s.holdsUntil = time.Time{}
+	return s.confirm(t.ctx, s.ledger.unsolicited) == nil
 }
 
 // hold is one call's patience with an outstation that holds its reads back.

@@ -77,6 +77,20 @@ func TestUnsolicitedHandlersReadOutlastsTheTimeout(t *testing.T) {
 	})
 }
 
+// opendnp3 drops a confirmation that a read follows while it is still sending.
+func TestHeldReadRepeatsALostConfirmation(t *testing.T) {
+	reporting(t, func(t *testing.T, r *rig) {
+		var got collector
+		r.started(t, got.handle)
+		r.lose(dnp3app.Confirm, 1)
+		addEvents(r.device, 1)
+		pass(10 * time.Millisecond)
+		wantRead(t, r.Client, 100)
+		got.want(t, 1)
+		r.wantWaiting(t, 0)
+	})
+}
+
 func (p *peer) report(number uint8, objects string) {
 	control := whole | con | dnp3app.UNS | dnp3app.Control(number)
 	p.send(dnp3app.Fragment{Control: control, Function: dnp3app.Unsolicited, Objects: octets(objects)})

@@ -41,12 +41,8 @@ func (s *station) writeSegment(ctx context.Context, function dnp3link.Control, f
 func (s *station) confirm(ctx context.Context, of mark) error {
 	control := dnp3app.FIR | dnp3app.FIN | of.control&dnp3app.UNS | dnp3app.Control(of.control.Sequence())
 	err := s.writeSegment(ctx, dnp3link.UnconfirmedData, []byte{byte(control), byte(dnp3app.Confirm)}, 0)
-	if errors.Is(err, gridpoll.ErrNotSent) {
-		return err
-	}
-	*s.ledger.latest(of.control) = of
-	if of.control.Has(dnp3app.UNS) {
-		s.holdsUntil = time.Time{}
+	if !errors.Is(err, gridpoll.ErrNotSent) {
+		*s.ledger.latest(of.control) = of
 	}
 	return err
 }

@@ -59,19 +59,25 @@ func (m *Meter) edit(ctx context.Context, block pm130map.Block, piece int, chang
 		}
 		return m.unlocked(ctx, s, func() error {
 			return m.reader.Change(ctx, func() error {
-				if block == pm130map.PointMap {
-					defer m.history.recordRemap()
-				}
-				step := s.format.Capacity(block.Type, true) / piece * piece
-				for at := first; at < end; at += step {
-					if err := m.store(ctx, s, block.Part(at, 0), registers[at:min(at+step, end)]...); err != nil {
-						return partly(at-first, err)
-					}
-				}
-				return nil
+				return m.storeAll(ctx, s, block.Part(first, end-first), piece, registers[first:end])
 			})
 		})
 	})
+}
+
+// storeAll writes registers from the start of a block, in as few messages as fit.
+func (m *Meter) storeAll(ctx context.Context, s *setup, block pm130map.Block, piece int, registers []int) error {
+	if pm130map.PointMap.Holds(block.First) {
+		defer m.history.recordRemap()
+	}
+	written := 0
+	for message := range slices.Chunk(registers, s.format.Capacity(block.Type, true)/piece*piece) {
+		if err := m.store(ctx, s, block.Part(written, len(message)), message...); err != nil {
+			return partly(written, err)
+		}
+		written += len(message)
+	}
+	return nil
 }
 
 // differences returns the bounds of the pieces in which two blocks differ.

@@ -76,10 +76,10 @@ func TestSetupIsReadAtAnInterval(t *testing.T) {
 	onBothLinks(t, bench{config: pm130.Config{SetupInterval: 10 * time.Second}}, func(t *testing.T, r *rig) {
 		r.read(meters.Frequency)
 		r.taken()
-		time.Sleep(9 * time.Second)
+		time.Sleep(7 * time.Second)
 		r.read(meters.Frequency)
 		same(t, len(r.taken()), 1)
-		time.Sleep(time.Second)
+		time.Sleep(3 * time.Second)
 		r.read(meters.Frequency)
 		same(t, r.taken()[0].Objects[0].Address, 4226)
 	})

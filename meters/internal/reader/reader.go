@@ -16,8 +16,8 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 )
 
-// DefaultSetupInterval is how long a setup is trusted when nothing says that it
-// has changed.
+// DefaultSetupInterval is the longest that a setup is trusted when nothing says
+// that it has changed.
 const DefaultSetupInterval = time.Minute
 
 // A Read gives up when the setup has changed under it this many times.

@@ -246,3 +246,23 @@ func TestAReadWaitsForAChange(t *testing.T) {
 		wantReadings(t, r, current, "current.l1 80 A")
 	})
 }
+
+func TestMetersThatStartTogetherLoadAgainApart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		seconds := map[int]bool{}
+		for range 32 {
+			s, r := start(reader.Config{})
+			second := -1
+			for ; s.loads < 2; second++ {
+				_, _ = r.Read(t.Context())
+				time.Sleep(time.Second)
+			}
+			if seconds[second] = true; second < 45 || second > 60 {
+				t.Errorf("loaded again after %d s", second)
+			}
+		}
+		if len(seconds) < 4 {
+			t.Errorf("all loaded in the seconds %v", seconds)
+		}
+	})
+}

@@ -2,6 +2,7 @@ package reader
 
 import (
 	"context"
+	"math/rand/v2"
 	"time"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
@@ -13,8 +14,8 @@ type State[Setup comparable, Spec any] struct {
 	Setup Setup
 	Table *Table[Spec]
 
-	epoch  epoch
-	loaded time.Time
+	epoch   epoch
+	expires time.Time
 }
 
 // epoch changes whenever the setup may have.
@@ -79,7 +80,7 @@ func (r *Reader[Setup, Spec]) load(ctx context.Context) (*State[Setup, Spec], er
 		if err := r.enter(ctx, "read setup", r.changing); err != nil {
 			return nil, err
 		}
-		state := &State[Setup, Spec]{epoch: r.epoch(), loaded: time.Now()}
+		state := &State[Setup, Spec]{epoch: r.epoch(), expires: time.Now().Add(r.trustFor())}
 		<-r.changing
 
 		var err error
@@ -97,8 +98,15 @@ func (r *Reader[Setup, Spec]) load(ctx context.Context) (*State[Setup, Spec], er
 	return nil, r.source.Wrap("read setup", fail.BadReply("the meter's setup keeps changing"))
 }
 
+// trustFor returns 75 to 100 % of the interval, so that the meters on a wire do not
+// all load in the same second.
+func (r *Reader[Setup, Spec]) trustFor() time.Duration {
+	interval := max(r.config.SetupInterval, 0)
+	return interval - rand.N(interval/4+1)
+}
+
 func (r *Reader[Setup, Spec]) fresh() *State[Setup, Spec] {
-	if state := r.state.Load(); state != nil && r.holds(state) && time.Since(state.loaded) < r.config.SetupInterval {
+	if state := r.state.Load(); state != nil && r.holds(state) && time.Until(state.expires) > 0 {
 		return state
 	}
 	return nil

@@ -3,6 +3,7 @@ package modbus
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
@@ -18,7 +19,8 @@ type outcome struct {
 // read makes attempts until one is answered or the retries are used up.
 func (c *Client) read(ctx context.Context, r *request, dst []byte) ([]byte, error) {
 	silent := false
-	for retries := c.config.Retries; ; retries-- {
+	var redialUntil time.Time // a line that breaks under the call has a time-out to come back
+	for retries := c.config.Retries; ; {
 		conn, err := c.beginRead(ctx)
 		if err == nil {
 			var result outcome
@@ -26,13 +28,17 @@ func (c *Client) read(ctx context.Context, r *request, dst []byte) ([]byte, erro
 				return dst, nil
 			}
 			silent = silent || result.silent
-			if retries > 0 && errors.Is(err, gridpoll.ErrTimeout) && !c.device.Silent() {
+			broken := errors.Is(err, gridpoll.ErrDisconnected)
+			if broken {
+				redialUntil = time.Now().Add(c.config.Timeout)
+			}
+			if retries > 0 && (broken || errors.Is(err, gridpoll.ErrTimeout) && !c.device.Silent()) {
+				retries--
 				continue
 			}
-		}
-		// A line that broke under this call may be back soon. One that was down before is not waited for.
-		if attempted := r.call != 0; retries > 0 && attempted && errors.Is(err, gridpoll.ErrDisconnected) {
-			continue
+		} else if errors.Is(err, gridpoll.ErrDisconnected) && !errors.Is(err, gridpoll.ErrClosed) &&
+			ctx.Err() == nil && time.Now().Before(redialUntil) {
+			continue // the line spaces out the attempts
 		}
 		if silent && (errors.Is(err, gridpoll.ErrTimeout) || ctx.Err() != nil) {
 			c.device.Missed(c.config.Timeout)

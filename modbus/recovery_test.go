@@ -153,9 +153,15 @@ func TestAReadOutlastsABriefUnplugging(t *testing.T) {
 		client := clientOf(t, line, 1, modbus.ClientConfig{})
 		first := readNumbered(t, client, 0)
 		server.HangUp()
-		back = time.Now().Add(10 * time.Millisecond)
+		back = time.Now().Add(500 * time.Millisecond)
 		if err := errors.Join(first, readNumbered(t, client, 0)); err != nil {
 			t.Error(err)
+		}
+		server.HangUp()
+		start := time.Now()
+		back = start.Add(time.Hour)
+		if err := readNumbered(t, client, 0); !errors.Is(err, os.ErrNotExist) || time.Since(start) > 3*time.Second {
+			t.Errorf("unplugged for good: got %v after %v", err, time.Since(start))
 		}
 	})
 }

@@ -6,17 +6,17 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/examples/internal/anymeter"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 )
 
 type options struct {
-	device   catalog.Device
+	device   *catalog.Device
 	names    []meters.Quantity
 	all      bool
 	interval time.Duration
@@ -31,16 +31,11 @@ With no -endpoint, the meters are simulated. With no names, the standard set is 
 `
 
 func parseOptions(args []string, stderr io.Writer) (options, error) {
-	o := options{device: catalog.Device{Address: 1}}
 	var trace bool
 	var certificates certificates
 	flags := flag.NewFlagSet("poll", flag.ContinueOnError)
+	o := options{device: anymeter.FlagsFor(flags, "")}
 	flags.StringVar(&o.device.Model, "model", "", "pm296, em920, sa300, pm130 or pqmii")
-	flags.StringVar(&o.device.Protocol, "protocol", "", "dnp3, iec101, iec104, modbus-rtu or modbus-tcp (default: the model's usual one)")
-	flags.StringVar(&o.device.Endpoint, "endpoint", "", "tcp://host:port, tls://host:port or serial:///dev/ttyUSB0?baud=9600&parity=even")
-	flags.Func("address", "link address, unit or common address (default 1)", o.setAddress)
-	flags.DurationVar(&o.device.Timeout, "timeout", 0, "wait for one answer (default: the protocol's)")
-	flags.Func("zone", "zone of the meter's clock, such as Europe/Berlin (default UTC)", o.setZone)
 	flags.BoolVar(&o.all, "all", false, "read every quantity that the meter has")
 	flags.DurationVar(&o.interval, "interval", 0, "poll this often until interrupted (default: once)")
 	flags.IntVar(&o.count, "count", 0, "with -interval, stop after this many polls")
@@ -93,18 +88,4 @@ func (o *options) parse(flags *flag.FlagSet, args []string) error {
 		o.count = 1
 	}
 	return nil
-}
-
-func (o *options) setAddress(text string) error {
-	address, err := strconv.ParseUint(text, 10, 16)
-	if err != nil {
-		return errors.New("use a number from 0 to 65535")
-	}
-	o.device.Address = uint16(address)
-	return nil
-}
-
-func (o *options) setZone(name string) (err error) {
-	o.device.Zone, err = time.LoadLocation(name)
-	return err
 }

@@ -61,12 +61,13 @@ func openTargets(opts options) (targets []target, closeAll func(), err error) {
 // describe lists the devices to poll, and checks that each name fits one of them.
 func describe(opts options) ([]catalog.Device, error) {
 	var devices []catalog.Device
-	device := opts.device
+	device := *opts.device
 	if device.Model = strings.ToLower(device.Model); device.Model != "" {
 		devices = append(devices, device)
 	} else {
 		for _, stop := range tour {
-			if device.Model, device.Protocol = stop.Model, stop.Protocol; opts.device.Protocol == "" || strings.EqualFold(opts.device.Protocol, stop.Protocol) {
+			if opts.device.Protocol == "" || strings.EqualFold(opts.device.Protocol, stop.Protocol) {
+				device.Model, device.Protocol = stop.Model, stop.Protocol
 				devices = append(devices, device)
 			}
 		}

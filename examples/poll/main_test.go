@@ -31,11 +31,16 @@ func wantOutput(t *testing.T, args, want string) {
 func TestWithNoArgumentsEveryModelIsPolled(t *testing.T) {
 	stdout, stderr, status := runPoll(t, "")
 	for _, model := range catalog.Models() {
-		if !regexp.MustCompile(`(?m)^` + model.Name + ` +frequency +50 +Hz +good$`).MatchString(stdout) {
+		if !regexp.MustCompile(`(?m)^` + model.Name + ` +frequency +50 +Hz +good `).MatchString(stdout) {
 			t.Errorf("no frequency of the %s in\n%s", model.Name, stdout)
 		}
 	}
-	if status != 0 || strings.Count(stdout, "good\n") != strings.Count(stdout, "\n")-1 {
+	for _, protocol := range []string{"dnp3", "iec101", "iec104", "modbus-rtu"} {
+		if !strings.Contains(stdout, protocol+"\n") {
+			t.Errorf("nothing was read over %s", protocol)
+		}
+	}
+	if status != 0 || strings.Count(stdout, " good ") != strings.Count(stdout, "\n")-1 {
 		t.Errorf("status %d, %s\n%s", status, stderr, stdout)
 	}
 }
@@ -100,15 +105,15 @@ func TestAgainstPymodbus(t *testing.T) {
 	for transport, protocol := range map[string]string{"tcp": "modbus-tcp", "pty": "modbus-rtu"} {
 		t.Run(transport, func(t *testing.T) {
 			wantOutput(t, "-model pqmii -timeout 10s -protocol "+protocol+" -endpoint "+pymodbus.Start(t, transport, registers)+
-				" current.l1 voltage.l1n power.active.total powerfactor.total energy.active.import frequency", `
-MODEL  QUANTITY              VALUE          UNIT  QUALITY
-pqmii  current.l1            412            A     good
-pqmii  voltage.l1n           79682          V     good
-pqmii  power.active.total    -1234560       W     good
-pqmii  powerfactor.total     -0.93                good
-pqmii  energy.active.import  4000000000000  Wh    good
-pqmii  frequency             59.98          Hz    good
-`)
+				" current.l1 voltage.l1n power.active.total powerfactor.total energy.active.import frequency", strings.ReplaceAll(`
+MODEL  QUANTITY              VALUE          UNIT  QUALITY  PROTOCOL
+pqmii  current.l1            412            A     good     *
+pqmii  voltage.l1n           79682          V     good     *
+pqmii  power.active.total    -1234560       W     good     *
+pqmii  powerfactor.total     -0.93                good     *
+pqmii  energy.active.import  4000000000000  Wh    good     *
+pqmii  frequency             59.98          Hz    good     *
+`, "*", protocol))
 		})
 	}
 }

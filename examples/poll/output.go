@@ -29,8 +29,6 @@ var formats = map[string]func(io.Writer) output{
 	"csv":   func(w io.Writer) output { return &csvFile{w: csv.NewWriter(w)} },
 }
 
-func number(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
-
 type table struct {
 	w      *tabwriter.Writer
 	headed bool
@@ -38,11 +36,13 @@ type table struct {
 
 func (t *table) add(device catalog.Device, readings []meters.Reading) {
 	if !t.headed {
-		fmt.Fprintln(t.w, "MODEL\tQUANTITY\tVALUE\tUNIT\tQUALITY")
+		fmt.Fprintln(t.w, "MODEL\tQUANTITY\tVALUE\tUNIT\tQUALITY\tPROTOCOL")
 		t.headed = true
 	}
 	for _, r := range readings {
-		fmt.Fprintf(t.w, "%s\t%s\t%s\t%s\t%s\n", device.Model, r.Quantity, number(r.Value), r.Unit, r.Quality)
+		// No meter resolves more than four decimals; further ones come from scaling 16 bits.
+		value := strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(r.Value, 'f', 4, 64), "0"), ".")
+		fmt.Fprintf(t.w, "%s\t%s\t%s\t%s\t%s\t%s\n", device.Model, r.Quantity, value, r.Unit, r.Quality, device.Protocol)
 	}
 }
 
@@ -84,7 +84,7 @@ func (c *csvFile) add(device catalog.Device, readings []meters.Reading) {
 	for _, r := range readings {
 		value := ""
 		if !math.IsNaN(r.Value) {
-			value = number(r.Value)
+			value = strconv.FormatFloat(r.Value, 'f', -1, 64)
 		}
 		_ = c.w.Write([]string{
 			r.Time.Format(time.RFC3339Nano), device.Model, asText(string(r.Quantity)), r.Address,

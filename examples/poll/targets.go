@@ -46,7 +46,7 @@ func openTargets(opts options) (targets []target, closeAll func(), err error) {
 				return nil, closeAll, err
 			}
 			closers = append(closers, sim.Close)
-			device.Endpoint, device.Protocol = sim.Device().Endpoint, sim.Device().Protocol
+			device.Endpoint = sim.Device().Endpoint
 		}
 		meter, err := catalog.Open(device)
 		if err != nil {
@@ -62,14 +62,17 @@ func openTargets(opts options) (targets []target, closeAll func(), err error) {
 func describe(opts options) ([]catalog.Device, error) {
 	var devices []catalog.Device
 	device := *opts.device
-	if device.Model = strings.ToLower(device.Model); device.Model != "" {
+	if device.Model != "" {
+		device, err := device.Resolve()
+		if err != nil {
+			return nil, err
+		}
 		devices = append(devices, device)
-	} else {
-		for _, stop := range tour {
-			if opts.device.Protocol == "" || strings.EqualFold(opts.device.Protocol, stop.Protocol) {
-				device.Model, device.Protocol = stop.Model, stop.Protocol
-				devices = append(devices, device)
-			}
+	}
+	for _, stop := range tour {
+		if opts.device.Model == "" && (opts.device.Protocol == "" || strings.EqualFold(opts.device.Protocol, stop.Protocol)) {
+			device.Model, device.Protocol = stop.Model, stop.Protocol
+			devices = append(devices, device)
 		}
 	}
 	if len(devices) == 0 {

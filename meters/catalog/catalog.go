@@ -108,7 +108,7 @@ func Open(device Device) (meters.Meter, error) {
 }
 
 func open(device Device) (meters.Meter, error) {
-	driver, err := device.driver()
+	_, driver, err := device.find()
 	if err != nil {
 		return nil, err
 	}
@@ -128,6 +128,17 @@ func open(device Device) (meters.Meter, error) {
 	return meter, nil
 }
 
+// Resolve returns the device with its model and protocol spelt as [Models]
+// lists them, and an empty protocol replaced by the one that [Open] would choose.
+func (d Device) Resolve() (Device, error) {
+	model, driver, err := d.find()
+	if err != nil {
+		return d, err
+	}
+	d.Model, d.Protocol = model.name, driver.protocol
+	return d, nil
+}
+
 // Line names the device's wire, without its settings, in one spelling. Devices
 // share a line exactly if it is the same.
 func (d Device) Line() (string, error) {
@@ -142,7 +153,7 @@ func (d Device) Line() (string, error) {
 // any wiring and in any variant. It does no I/O, so it suits checking names in a
 // configuration. [meters.Meter.Points] returns those of one unit.
 func (d Device) Points() ([]meters.Point, error) {
-	driver, err := d.driver()
+	_, driver, err := d.find()
 	if err != nil {
 		return nil, err
 	}

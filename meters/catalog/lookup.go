@@ -59,22 +59,22 @@ func (m model) protocols() []string {
 	return names
 }
 
-func (d Device) driver() (driver, error) {
+func (d Device) find() (model, driver, error) {
 	i := slices.IndexFunc(models, func(m model) bool { return strings.EqualFold(m.name, d.Model) })
 	if i < 0 {
 		var names []string
 		for _, m := range models {
 			names = append(names, m.name)
 		}
-		return driver{}, fail.Invalid("unknown model %q: use one of %s", d.Model, strings.Join(names, ", "))
+		return model{}, driver{}, fail.Invalid("unknown model %q: use one of %s", d.Model, strings.Join(names, ", "))
 	}
 	endpoint, _ := line.Parse(d.Endpoint) // opening the line reports a bad one
 	for _, driver := range models[i].drivers {
 		fits := endpoint.Scheme != line.Serial || !protocols[driver.protocol].needsSocket
 		if d.Protocol == "" && fits || strings.EqualFold(d.Protocol, driver.protocol) {
-			return driver, nil
+			return models[i], driver, nil
 		}
 	}
-	return driver{}, fail.Invalid("the %s has no protocol %q: use one of %s",
+	return model{}, driver{}, fail.Invalid("the %s has no protocol %q: use one of %s",
 		models[i].name, d.Protocol, strings.Join(models[i].protocols(), ", "))
 }

@@ -9,7 +9,6 @@ package metertest
 import (
 	"cmp"
 	"fmt"
-	"strings"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
@@ -64,23 +63,14 @@ func start(config Config) (*Meter, error) {
 	if err != nil {
 		return nil, err
 	}
-	model, protocol := strings.ToLower(config.Model), strings.ToLower(config.Protocol)
-	if config.Beside != nil {
-		protocol = cmp.Or(protocol, config.Beside.device.Protocol)
-	}
-	if protocol == "" {
-		protocol = usualProtocol(model, config.Transport)
-	}
-	m := &Meter{
-		device: catalog.Device{Model: model, Protocol: protocol, Address: cmp.Or(config.Address, 1), Password: config.Setup.Password},
-		state:  sim.NewState(setup),
-	}
-	if _, err := m.device.Points(); err != nil {
+	device, err := describe(config)
+	if err != nil {
 		return nil, err
 	}
+	m := &Meter{device: device, state: sim.NewState(setup)}
 	if config.Beside != nil {
 		m.wire = config.Beside.wire
-	} else if m.wire, err = newWire(protocol, config); err != nil {
+	} else if m.wire, err = newWire(device.Protocol, config); err != nil {
 		return nil, err
 	}
 	if m.restart, err = m.wire.attach(m.device, m.state); err != nil {
@@ -93,16 +83,18 @@ func start(config Config) (*Meter, error) {
 	return m, nil
 }
 
-func usualProtocol(model string, transport Transport) string {
-	if model == "pm130" && transport == PTY {
-		return "iec101"
+// describe returns the meter's description, but for its endpoint.
+func describe(config Config) (catalog.Device, error) {
+	device := catalog.Device{
+		Model: config.Model, Protocol: config.Protocol, Address: cmp.Or(config.Address, 1), Password: config.Setup.Password,
 	}
-	for _, m := range catalog.Models() {
-		if m.Name == model {
-			return m.Protocols[0]
-		}
+	switch {
+	case config.Beside != nil:
+		device.Protocol = cmp.Or(device.Protocol, config.Beside.device.Protocol)
+	case config.Transport == PTY:
+		device.Endpoint = "serial:///pty" // so that the usual protocol is a serial one
 	}
-	return ""
+	return device.Resolve()
 }
 
 // Device describes the meter for [catalog.Open].

@@ -59,6 +59,10 @@ type ClientConfig struct {
 	// is heard, to find a dead path. Zero: 30 s during [Client.Listen], and
 	// otherwise never. Negative: never.
 	KeepAlive time.Duration
+	// DisableUnheard lets a read disable unsolicited responses that arrive while
+	// nobody listens, which otherwise hold every read up. Those that a
+	// [Client.Listen] enabled are disabled after it regardless.
+	DisableUnheard bool
 	// AutoTime sets the outstation's clock from ours whenever it indicates
 	// IINNeedTime. Zero: never.
 	AutoTime TimeMode

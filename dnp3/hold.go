@@ -62,6 +62,9 @@ func (h *hold) excuses(err error) bool {
 // they hold no more reads back. Their events stay with the outstation.
 func (t *turn) disableUnheard() error {
 	s := t.station
+	if t.config.DisableUnheard && s.unasked.Swap(false) {
+		s.unheard.Store(uint32(EventClasses))
+	}
 	if s.unheard.Load() == 0 || s.listener.Load() != nil {
 		return nil
 	}

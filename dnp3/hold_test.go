@@ -13,9 +13,13 @@ import (
 // reporting is an outstation that sends class 1 unasked, and a client with far
 // less patience than the outstation's 5 s.
 func reporting(t *testing.T, test func(*testing.T, *rig)) {
+	reportingTo(t, true, test)
+}
+
+func reportingTo(t *testing.T, disableUnheard bool, test func(*testing.T, *rig)) {
 	setup{
 		device: dnp3sim.Config{Unsolicited: true},
-		client: dnp3.ClientConfig{Timeout: 200 * time.Millisecond, Retries: -1},
+		client: dnp3.ClientConfig{Timeout: 200 * time.Millisecond, Retries: -1, DisableUnheard: disableUnheard},
 	}.run(t, func(t *testing.T, r *rig) {
 		must(t, r.EnableUnsolicited(t.Context(), dnp3.Class1))
 		wantRead(t, r.Client, 100)
@@ -49,6 +53,13 @@ func pollPlainly(t *testing.T, r *rig) (slow int) {
 
 func TestPlainPollerStopsUnsolicitedResponses(t *testing.T) {
 	reporting(t, func(t *testing.T, r *rig) { equal(t, "slow reads", 1, pollPlainly(t, r)) })
+}
+
+func TestReadingLeavesUnsolicitedResponsesAloneUnlessAsked(t *testing.T) {
+	reportingTo(t, false, func(t *testing.T, r *rig) {
+		pollPlainly(t, r)
+		equal(t, "requests to disable", 0, count(r.requests(), dnp3app.DisableUnsolicited))
+	})
 }
 
 func TestPlainPollerOutwaitsUnsolicitedResponses(t *testing.T) {
@@ -119,7 +130,7 @@ func TestReadThatIsHeldForGoodTimesOut(t *testing.T) {
 // An outstation that numbers each retry anew comes round to the number of the
 // last confirmed fragment, and an event without time can look the same too.
 func TestLookalikeOfAConfirmedFragmentIsNotConfirmed(t *testing.T) {
-	scripted(t, dnp3.ClientConfig{}, func(p *peer) {
+	scripted(t, dnp3.ClientConfig{DisableUnheard: true}, func(p *peer) {
 		request := p.next()
 		p.report(0, binaryEvent)
 		equal(t, "function", dnp3app.Confirm, p.next().Function)

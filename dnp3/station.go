@@ -21,7 +21,8 @@ type station struct {
 	frames     atomic.Uint64 // received
 	listener   atomic.Pointer[listener]
 	handover   atomic.Pointer[handover] // the events that are on their way to a handler
-	unheard    atomic.Uint32            // Classes that may come unsolicited with nobody listening
+	unheard    atomic.Uint32            // Classes that a Listen left enabled
+	unasked    atomic.Bool              // unsolicited events have come with nobody listening
 	keptAlive  atomic.Bool              // by a client, between calls
 
 	// The rest belongs to whoever has the turn.

@@ -50,7 +50,7 @@ func (s *station) receiveUnsolicited(ctx context.Context, fragment dnp3app.Fragm
 		s.holdsUntil = time.Now().Add(maxHold)
 	}
 	if wanted && len(fragment.Objects) > 0 && s.listener.Load() == nil {
-		s.unheard.Store(uint32(EventClasses))
+		s.unasked.Store(true)
 	}
 	current := s.handover.Load()
 	if current != nil && current.mark == id && !current.void {

@@ -1,61 +1,32 @@
 package dnp3_test
 
 import (
-	"context"
-	"io"
-	"net"
-	"os"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/simline"
 )
 
-// canned is a connection that answers each request at once with 88 points,
-// from frames made beforehand.
-type canned struct {
-	net.Conn
-	answers [dnp3app.Sequences][]byte
-	unread  []byte
-}
-
-func (c *canned) Write(request []byte) (int, error) {
-	const controlAt = 11
-	c.unread = c.answers[dnp3app.Control(request[controlAt]).Sequence()]
-	return len(request), nil
-}
-
-func (c *canned) Read(b []byte) (int, error) {
-	if len(c.unread) == 0 {
-		return 0, os.ErrDeadlineExceeded
-	}
-	n := copy(b, c.unread)
-	c.unread = c.unread[n:]
-	return n, nil
-}
-
-func (*canned) SetReadDeadline(time.Time) error  { return nil }
-func (*canned) SetWriteDeadline(time.Time) error { return nil }
-func (*canned) Close() error                     { return nil }
-
-// steadyPoll returns a function that reads class 0 from a canned connection.
+// steadyPoll returns a function that reads class 0 from frames made beforehand.
 func steadyPoll(t testing.TB) func() {
 	const outstation = 1000 // too large for the runtime's table of small integers
 	objects := octets("0102 00 00 1f" + strings.Repeat("81", 32) +
 		"1e01 00 00 2a" + strings.Repeat("01 60790000", 43) + "1401 00 00 0c" + strings.Repeat("01 00286bee", 13))
-	conn := new(canned)
+	var answers [dnp3app.Sequences][]byte
 	var segmenter dnp3link.Segmenter
-	for i := range conn.answers {
+	for i := range answers {
 		fragment := dnp3app.Fragment{Control: whole | dnp3app.Control(i), Function: dnp3app.Response, Objects: objects}.Append(nil)
 		for offset := 0; offset < len(fragment); offset += dnp3link.MaxSegment {
 			frame := dnp3link.Frame{Control: dnp3link.UnconfirmedData, Dest: 1, Source: outstation}
-			conn.answers[i] = segmenter.Append(conn.answers[i], frame, fragment, offset)
+			answers[i] = segmenter.Append(answers[i], frame, fragment, offset)
 		}
 	}
-	line, _ := open(t, "", dnp3.Config{Dial: func(context.Context) (io.ReadWriteCloser, error) { return conn, nil }}, dnp3.ClientConfig{})
+	const controlAt = 11
+	dial := simline.Instant(func(request []byte) []byte { return answers[dnp3app.Control(request[controlAt]).Sequence()] })
+	line, _ := open(t, "", dnp3.Config{Dial: dial}, dnp3.ClientConfig{})
 	c, err := line.Client(outstation, dnp3.ClientConfig{})
 	must(t, err)
 	return classPoller(t, c)

@@ -42,13 +42,16 @@ type meter struct {
 	groups []group
 }
 
-// group is the latest poll of a group.
+// group is the latest successful poll of a group.
 type group struct {
 	name     string
 	interval time.Duration
 	ended    time.Time
 	readings []meters.Reading
+	failed   bool // a later poll has
 }
+
+func (g group) current() bool { return !g.failed && time.Since(g.ended)/currentFor <= g.interval }
 
 // NewMeters returns a collector without meters. It asks health at each scrape.
 func NewMeters(health func(name string) (poller.Health, bool)) *Meters {
@@ -73,15 +76,21 @@ func (c *Meters) Remove(name string) {
 	delete(c.byName, name)
 }
 
-// Record replaces a group's values. A failed poll leaves it without any.
+// Record replaces a group's values. After a failed poll they are not current.
 func (c *Meters) Record(result poller.Result) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if m := c.byName[result.Meter]; m != nil {
-		for i := range m.groups {
-			if g := &m.groups[i]; g.name == result.Group {
-				g.ended, g.readings = result.Start.Add(result.Latency), result.Readings
-			}
+	m := c.byName[result.Meter]
+	if m == nil {
+		return
+	}
+	for i := range m.groups {
+		g := &m.groups[i]
+		if g.name != result.Group {
+			continue
+		}
+		if g.failed = result.Err != nil; !g.failed {
+			g.ended, g.readings = result.Start.Add(result.Latency), result.Readings
 		}
 	}
 }
@@ -115,30 +124,30 @@ func (c *Meters) Collect(to chan<- prometheus.Metric) {
 	}
 }
 
-// snapshot copies the current groups, so that a scrape does not hold up polls.
+// snapshot copies the groups, so that a scrape does not hold up polls.
 func (c *Meters) snapshot() map[string]meter {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	all := make(map[string]meter, len(c.byName))
 	for name, m := range c.byName {
-		all[name] = meter{m.model, slices.DeleteFunc(slices.Clone(m.groups), func(g group) bool {
-			return time.Since(g.ended)/currentFor > g.interval
-		})}
+		all[name] = meter{m.model, slices.Clone(m.groups)}
 	}
 	return all
 }
 
-// sendValues sends the newest reading of each quantity if it is good, and returns
-// how many were not.
+// sendValues sends the newest reading of each quantity if it is current and good,
+// and returns how many were not good. A slower group's older reading never stands
+// in: Prometheus would take that step back in an energy for a reset.
 func (m meter) sendValues(to chan<- prometheus.Metric, name string) (bad int) {
 	slices.SortStableFunc(m.groups, func(a, b group) int { return b.ended.Compare(a.ended) })
 	seen := map[meters.Quantity]bool{}
 	for _, g := range m.groups {
+		current := g.current()
 		for _, r := range g.readings {
-			if seen[r.Quantity] {
+			newest := !seen[r.Quantity]
+			if seen[r.Quantity] = true; !newest || !current {
 				continue
 			}
-			seen[r.Quantity] = true
 			if f, ok := familyOf(r.Point); ok && r.Quality == meters.Good && !math.IsNaN(r.Value) {
 				f.send(to, r.Value, name, m.model, string(r.Quantity))
 			} else {

@@ -106,6 +106,19 @@ func TestOnlyCurrentValuesAreExported(t *testing.T) {
 		"poll failed": {func(r *rig) {
 			r.Record(poller.Result{Meter: "m", Group: "slow", Start: time.Now(), Err: gridpoll.ErrTimeout})
 		}, nil},
+		"newer, then failed": {func(r *rig) {
+			time.Sleep(time.Second)
+			r.poll("fast", hertz(49, 0))
+			r.Record(poller.Result{Meter: "m", Group: "fast", Start: time.Now(), Err: gridpoll.ErrTimeout})
+		}, nil},
+		"newer, then stale": {func(r *rig) { time.Sleep(time.Second); r.poll("fast", hertz(49, 0)); time.Sleep(3 * time.Second) }, nil},
+		"newer than a failure": {func(r *rig) {
+			r.poll("fast", hertz(49, 0))
+			time.Sleep(time.Second)
+			r.poll("slow", hertz(51, 0))
+			time.Sleep(time.Second)
+			r.Record(poller.Result{Meter: "m", Group: "fast", Start: time.Now(), Err: gridpoll.ErrTimeout})
+		}, []string{`frequency_hertz{…,quantity="frequency"} 51`}},
 		"offline": {func(r *rig) { r.health.Status = poller.Offline }, nil},
 		"removed": {func(r *rig) { r.Remove("m") }, nil},
 	} {

@@ -51,16 +51,19 @@ type Publisher struct {
 
 // Connect returns even if NATS is away, and keeps trying to reach it.
 func Connect(config Config) (*Publisher, error) {
+	last := map[string]string{} // the cause of each warning since connecting; callbacks never overlap
 	warn := func(what string) nats.ConnErrHandler {
-		var last string // callbacks never overlap
 		return func(_ *nats.Conn, err error) {
-			if err != nil && err.Error() != last {
-				last = err.Error()
+			if err != nil && err.Error() != last[what] {
+				last[what] = err.Error()
 				config.Logger.Warn(what, "error", err)
 			}
 		}
 	}
-	connected := func(c *nats.Conn) { config.Logger.Info("connected to NATS", "server", c.ConnectedAddr()) }
+	connected := func(c *nats.Conn) {
+		clear(last)
+		config.Logger.Info("connected to NATS", "server", c.ConnectedAddr())
+	}
 	refused := warn("NATS reports an error")
 	options := []nats.Option{
 		nats.Name("gridpoll collector"),

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -135,5 +136,33 @@ func TestMalformedURLIsNotQuoted(t *testing.T) {
 	_, err := Connect(Config{URL: "nats://user:s3cret@127.0.0.1:port", Logger: slog.New(slog.DiscardHandler)})
 	if err == nil || strings.Contains(err.Error(), "s3cret") {
 		t.Errorf("got %v", err)
+	}
+}
+
+// warnings counts the log's lines that hold a text.
+type warnings struct {
+	text string
+	seen atomic.Int32
+}
+
+func (w *warnings) Write(line []byte) (int, error) {
+	if strings.Contains(string(line), w.text) {
+		w.seen.Add(1)
+	}
+	return len(line), nil
+}
+
+func TestEveryOutageIsLogged(t *testing.T) {
+	server, log := natstest.New(t), &warnings{text: "lost NATS"}
+	p, err := Connect(Config{URL: server.URL, Logger: slog.New(slog.NewTextHandler(log, nil))})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Close(t.Context())
+	for outage := range int32(2) {
+		natstest.Eventually(t, "the connection", func() bool { return p.Stats().Connected })
+		server.Stop()
+		natstest.Eventually(t, "a warning", func() bool { return log.seen.Load() > outage })
+		server.Start()
 	}
 }

@@ -21,7 +21,7 @@ func describe(out io.Writer, meters []fleet.Meter) {
 				interval += " aligned"
 			}
 			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%d\t%s\t%s\t%s\n",
-				m.Name, m.Device.Model, cmp.Or(m.Device.Protocol, "(usual)"), m.Device.Endpoint, m.Device.Address,
+				m.Name, m.Device.Model, m.Device.Protocol, m.Device.Endpoint, m.Device.Address,
 				g.Name, interval, cmp.Or(strings.Trim(fmt.Sprint(g.Quantities), "[]"), "(standard)"))
 		}
 	}

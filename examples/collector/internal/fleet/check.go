@@ -17,10 +17,12 @@ type checker struct {
 	names        map[string]int // the line of each
 	places       map[place]entry
 	firstOnLine  map[string]entry
-	vocabularies map[[3]string]vocabulary
+	vocabularies map[[2]string]vocabulary // by model and protocol
 	// The catalog knows which settings clash, and opening does no I/O.
 	opened []meters.Meter
 }
+
+var otherScheme = strings.NewReplacer("tcp://", "tls://", "tls://", "tcp://")
 
 type place struct {
 	line    string
@@ -31,7 +33,7 @@ type place struct {
 func newChecker(p *parser) *checker {
 	return &checker{
 		parser: p, models: catalog.Models(), names: map[string]int{}, places: map[place]entry{},
-		firstOnLine: map[string]entry{}, vocabularies: map[[3]string]vocabulary{},
+		firstOnLine: map[string]entry{}, vocabularies: map[[2]string]vocabulary{},
 	}
 }
 
@@ -81,8 +83,8 @@ func (c *checker) knownModel(e *entry) bool {
 		if names = append(names, model.Name); !strings.EqualFold(model.Name, d.Model) {
 			continue
 		}
-		protocol := strings.ToLower(d.Protocol)
-		if protocol != "" && !slices.Contains(model.Protocols, protocol) {
+		protocol := cmp.Or(strings.ToLower(d.Protocol), usualProtocol(model, e.Line))
+		if !slices.Contains(model.Protocols, protocol) {
 			c.failUnknown(e.lines["protocol"], model.Name+" protocol", d.Protocol, model.Protocols)
 			return false
 		}
@@ -93,7 +95,19 @@ func (c *checker) knownModel(e *entry) bool {
 	return false
 }
 
+// usualProtocol is the catalog's choice, made here so that -check can show it.
+func usualProtocol(model catalog.Model, line string) string {
+	if strings.HasPrefix(line, "serial:") && model.Protocols[0] == "iec104" {
+		return "iec101"
+	}
+	return model.Protocols[0]
+}
+
 func (c *checker) open(e entry) {
+	if other, taken := c.firstOnLine[otherScheme.Replace(e.Line)]; taken && other.Line != e.Line {
+		c.fail(max(e.line, e.lines["endpoint"]), "%s is the port that %q on line %d reaches as %s", e.Line, other.Name, other.line, other.Line)
+		return
+	}
 	link := *cmp.Or(e.Device.LinkAddress, &e.Device.Address)
 	if !c.occupy(e, "address", e.Device.Address) || !c.occupy(e, "link_address", link) {
 		return

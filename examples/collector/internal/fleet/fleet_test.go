@@ -45,7 +45,7 @@ func version1(t *testing.T) []Meter {
 			{Name: "default", Interval: 5 * time.Second, Quantities: []meters.Quantity{"REG:0x02F0"}},
 		}},
 		{Name: "incomer", Line: "tls://meter.example:20000", Groups: []poller.Group{{Name: "default", Interval: time.Second}}, Device: catalog.Device{
-			Model: "em920", Endpoint: "tls://Meter.example:20000", Address: 1000, Master: new(uint16(3)), Retries: 2, Zone: berlin,
+			Model: "em920", Protocol: "dnp3", Endpoint: "tls://Meter.example:20000", Address: 1000, Master: new(uint16(3)), Retries: 2, Zone: berlin,
 			Password: "1234", SetupInterval: time.Hour, EventInterval: 2 * time.Second, TLS: &tls.Config{ServerName: "em920.example"},
 		}},
 		{Name: "feeder", Line: "tcp://192.0.2.7:4001", Device: feeder, Groups: []poller.Group{

@@ -61,6 +61,10 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{good + "    password_env: FLEET_TEST_UNSET", `7: password_env: "FLEET_TEST_UNSET" is not set in the environment`},
 		{good + "    password: ${s3cret}", `7: password is taken literally`},
 		{andOn("tcp://h:1", "name: b, address: 1, password:s3cret"), `7: put a space after "password:"`},
+		{andOn("tcp://h:1", "name: b, address: 1, password s3cret"), `7: put ": " after "password"`},
+		{andOn("tcp://h:1", "name: b, address: 1, password=s3cret"), `7: put ": " after "password"`},
+		{andOn("tcp://h:1", "name: b, address: 1") + "  - {name: c, model: pqmii, endpoint: 'tls://h:1', address: 2}",
+			`8: tls://h:1 is the port that "b" on line 7 reaches as tcp://h:1`},
 
 		{good + "    quantities:\n      - frequency\n      - volts.l1n", `9: unknown pqmii quantity "volts.l1n": the nearest is "voltage.l1n"`},
 		{good + "    quantities: [AI:3]", `7: unknown pqmii quantity "AI:3"`},
@@ -100,5 +104,14 @@ func TestAliasesCannotMultiplyWithoutLimit(t *testing.T) {
 	_, err := parse("f.yaml", []byte(good+"defaults: "+merge))
 	if got := fmt.Sprint(err); !strings.Contains(got, "more than 4000000 values") {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestUsualProtocolIsSpeltOut(t *testing.T) {
+	for endpoint, want := range map[string]string{"serial:///dev/ttyS0": "iec101", "tcp://h:1": "iec104"} {
+		fleet, err := parse("f", fmt.Appendf(nil, "version: 1\nmeters: {name: a, model: pm130, endpoint: %q, address: 1}", endpoint))
+		if err != nil || fleet[0].Device.Protocol != want {
+			t.Errorf("%s: got %v and %v, want %s", endpoint, fleet, err, want)
+		}
 	}
 }

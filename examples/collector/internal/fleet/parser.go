@@ -140,6 +140,8 @@ func (p *parser) apply(pairs []pair, valid keys) {
 			read(v)
 		} else if key, _, joined := strings.Cut(v.key, ":"); joined { // the rest may be a password
 			p.fail(v.line, "put a space after %.60q", key+":")
+		} else if end := strings.IndexAny(v.key, " ="); end > 0 && strings.EqualFold(v.key[:end], "password") {
+			p.fail(v.line, `put ": " after "password"`)
 		} else {
 			p.failUnknown(v.line, "key", v.key, slices.Sorted(maps.Keys(valid)))
 		}

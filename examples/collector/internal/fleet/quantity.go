@@ -27,8 +27,7 @@ func fold(name string) string {
 }
 
 func (c *checker) vocabulary(e entry) vocabulary {
-	scheme, _, _ := strings.Cut(e.Line, ":") // it decides the default protocol
-	key := [3]string{e.Device.Model, e.Device.Protocol, scheme}
+	key := [2]string{e.Device.Model, e.Device.Protocol}
 	if c.vocabularies[key] == nil {
 		points, _ := e.Device.Points() // opening the meter has reported any error
 		words := vocabulary{}

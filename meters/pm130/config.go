@@ -17,10 +17,13 @@ type Config struct {
 	// [Meter.Events]. They are also made at the start, and after a break, a
 	// restart, a loss or a change of setup. Zero: only then. Negative: never.
 	ReportInterval time.Duration
-	// HoldEvents keeps events unacknowledged for as long as the handler of
-	// [Meter.Events] runs. Other calls to the meter can then time out, so the
-	// handler must make none. Otherwise a call that has waited 100 ms goes ahead,
-	// and the events before it are acknowledged and kept in memory.
+	// HoldEvents keeps each event unacknowledged until the handler of
+	// [Meter.Events] has taken it. Other calls to the meter can then time out, so
+	// the handler must make none. A change that is ahead of the setup which scales
+	// it comes twice: at once as an invalid report with its raw number, then as usual.
+	//
+	// Otherwise a call that has waited 100 ms goes ahead, and the events before it
+	// are acknowledged and kept in memory.
 	HoldEvents bool
 	// DirectOperate sends relay commands without selecting first.
 	DirectOperate bool

@@ -25,20 +25,18 @@ const upkeepInterval = time.Second
 // The meter makes events only for the points of its point map, and on 104 sends
 // them only to its [ProtocolSetup.EventClient]. One call can run at a time. See
 // [Config.HoldEvents] for when an event is acknowledged ahead of its handler.
-func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) error {
+func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) (err error) {
 	const op = "events"
 	if handle == nil {
 		return m.wrap(op, fail.Invalid("the handler is nil"))
 	}
 	m.needAliases()
 	s := &stream{m: m, handle: handle, reportDue: make(chan struct{}, 1)}
-	if m.config.HoldEvents {
-		s.handle = func(e meters.Event) (err error) {
-			m.client.Hold(func() { err = handle(e) })
-			return err
-		}
+	if !m.config.HoldEvents {
+		return m.reader.UntilClosed(ctx, op, s.run)
 	}
-	return m.reader.UntilClosed(ctx, op, s.run)
+	m.client.Hold(func() { err = m.reader.UntilClosed(ctx, op, s.run) })
+	return err
 }
 
 // stream is one call of Events.
@@ -49,6 +47,14 @@ type stream struct {
 	restart   change // the last end of initialization
 }
 
+// batch is the objects of one ASDU that the handler has yet to take.
+type batch struct {
+	kind    meters.EventKind
+	objects []asdu.Object
+	arrived time.Time
+	restart change // the last one before it
+}
+
 func (s *stream) run(ctx context.Context) error {
 	listening, stop := context.WithCancel(ctx)
 	var upkeep sync.WaitGroup
@@ -57,7 +63,9 @@ func (s *stream) run(ctx context.Context) error {
 		defer stop()
 		upkeepErr = s.upkeep(listening)
 	})
-	err := s.m.client.Listen(listening, func(e station.Event) error { return s.receive(listening, &e) })
+	err := s.m.client.Listen(listening, func(e station.Event) error {
+		return s.m.parking.inTurn(listening, func() error { return s.receive(listening, &e) })
+	})
 	stopped := listening.Err() != nil
 	stop()
 	upkeep.Wait()
@@ -80,7 +88,7 @@ func (s *stream) receive(ctx context.Context, e *station.Event) error {
 		s.askForReport()
 		return s.handle(reader.Notice(meters.Restart))
 	case isValue(e.ASDU.Type) && e.ASDU.Cause != asdu.Requested:
-		return s.deliver(ctx, e)
+		return s.receiveValues(ctx, e)
 	}
 	return nil
 }
@@ -90,25 +98,33 @@ func isValue(t asdu.Type) bool {
 	return ok
 }
 
-func (s *stream) deliver(ctx context.Context, e *station.Event) error {
+func (s *stream) receiveValues(ctx context.Context, e *station.Event) error {
+	b := batch{meters.Report, e.ASDU.Objects, e.Received, s.restart}
+	if e.ASDU.Cause == asdu.Spontaneous {
+		b.kind = meters.Change
+	}
+	if s.m.config.HoldEvents {
+		return s.deliverOrPark(b)
+	}
 	state, err := s.awaitState(ctx)
 	if err != nil {
 		return err
 	}
-	kind := meters.Report
-	if e.ASDU.Cause == asdu.Spontaneous {
-		kind = meters.Change
-	}
-	for i := range e.ASDU.Objects {
-		o := &e.ASDU.Objects[i]
-		r, ok := state.Setup.reading(o, e.Received)
+	return s.deliver(state, &b)
+}
+
+// deliver leaves in b what the handler has not taken.
+func (s *stream) deliver(state *state, b *batch) error {
+	for ; len(b.objects) > 0; b.objects = b.objects[1:] {
+		o := &b.objects[0]
+		r, ok := state.Setup.reading(o, b.arrived)
 		if !ok {
 			continue
 		}
-		if s.m.history.doubts(o, e.Received, s.restart) {
+		if s.m.history.doubts(o, b.arrived, b.restart) {
 			r.Quality |= meters.Invalid
 		}
-		if err := s.handle(meters.Event{Kind: kind, Reading: r}); err != nil {
+		if err := s.handle(meters.Event{Kind: b.kind, Reading: r}); err != nil {
 			return err
 		}
 	}
@@ -152,6 +168,9 @@ func (s *stream) upkeep(ctx context.Context) error {
 	var last *state
 	for due := false; ; {
 		state, err := s.awaitState(ctx)
+		if err == nil && s.m.config.HoldEvents {
+			err = s.m.parking.inTurn(ctx, s.unparkIfScalable)
+		}
 		if err != nil {
 			return err
 		}

@@ -76,9 +76,7 @@ func (s *setup) reading(o *asdu.Object, arrived time.Time) (r meters.Reading, ok
 	case entry == nil && s.objects().Lists(o.Address):
 		return r, false
 	case entry == nil:
-		fill(&r, o)
-		r.Address = reader.Address("IOA", int(o.Address))
-		r.Quantity, r.Value, r.Quality = meters.Quantity(r.Address), math.NaN(), meters.Unsupported
+		r = unscaled(o, arrived, meters.Unsupported)
 	case entry.Void:
 		fill(&r, o)
 		r.Point, r.Value, r.Quality = entry.Point, math.NaN(), meters.NotApplicable
@@ -90,4 +88,13 @@ func (s *setup) reading(o *asdu.Object, arrived time.Time) (r meters.Reading, ok
 		r.Address = reader.Address("IOA", int(o.Address))
 	}
 	return r, true
+}
+
+// unscaled returns an object under its address, with only its raw number and time.
+func unscaled(o *asdu.Object, arrived time.Time, why meters.Quality) meters.Reading {
+	r := meters.Reading{Time: arrived}
+	fill(&r, o)
+	r.Address = reader.Address("IOA", int(o.Address))
+	r.Quantity, r.Value, r.Quality = meters.Quantity(r.Address), math.NaN(), why
+	return r
 }

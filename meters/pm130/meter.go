@@ -20,6 +20,7 @@ type Meter struct {
 	reader   *reader.Reader[setup, pm130map.Spec]
 	supplied *supplied // nil if the setup is read from the meter
 	history  history
+	parking  parking
 
 	aliasesOnce  sync.Once
 	needsAliases atomic.Bool
@@ -48,7 +49,7 @@ func New(client *station.Client, config Config) (*Meter, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	m := &Meter{client: client, config: config, configuring: make(gate, 1)}
+	m := &Meter{client: client, config: config, configuring: make(gate, 1), parking: parking{turn: make(gate, 1)}}
 	var err error
 	if m.supplied, err = m.supply(config.Supplied); err != nil {
 		return nil, err

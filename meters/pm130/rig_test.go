@@ -49,6 +49,9 @@ type rig struct {
 	server *simline.Server
 	client *station.Client
 
+	reopen    func() *station.Client // on a new line to the same meter
+	closeLine func() error           // the latest
+
 	mu       sync.Mutex
 	requests []asdu.ASDU
 	tamper   func(request *asdu.ASDU, replies []asdu.ASDU) []asdu.ASDU
@@ -91,6 +94,7 @@ func (b bench) connect(t testing.TB) *rig {
 	} else {
 		b.connect104(r)
 	}
+	r.client = r.reopen()
 	return r
 }
 
@@ -99,21 +103,27 @@ func (b bench) connect101(r *rig) {
 	r.server = simline.New(iecsim.Unbalanced(ft12.AddressSize(addressSize), link))
 	format := r.unit.Station.Format
 	format.MaxLength = 0 // the meter's package has to find that out
-	line := must(iec101.Open("", iec101.Config{Dial: r.server.Dial, Logger: b.logger, LinkAddressSize: addressSize, Format: format}))(r.t)
-	r.client = must(line.Client(7, iec101.ClientConfig{Zone: b.zone}))(r.t)
-	r.closeAtEnd(line.Close, link.Violations)
+	r.reopen = func() *station.Client {
+		line := must(iec101.Open("", iec101.Config{Dial: r.server.Dial, Logger: b.logger, LinkAddressSize: addressSize, Format: format}))(r.t)
+		r.closeLine = line.Close
+		return must(line.Client(7, iec101.ClientConfig{Zone: b.zone}))(r.t)
+	}
+	r.closeAtEnd(link.Violations)
 }
 
 func (b bench) connect104(r *rig) {
 	r.server = simline.New(r.unit.Serve104)
-	line := must(iec104.Open("", iec104.Config{Dial: r.server.Dial, Logger: b.logger}))(r.t)
-	r.client = must(line.Client(7, iec104.ClientConfig{Timeout: time.Second, Zone: b.zone}))(r.t)
-	r.closeAtEnd(line.Close, r.unit.Violations)
+	r.reopen = func() *station.Client {
+		line := must(iec104.Open("", iec104.Config{Dial: r.server.Dial, Logger: b.logger}))(r.t)
+		r.closeLine = line.Close
+		return must(line.Client(7, iec104.ClientConfig{Timeout: time.Second, Zone: b.zone}))(r.t)
+	}
+	r.closeAtEnd(r.unit.Violations)
 }
 
-func (r *rig) closeAtEnd(closeLine func() error, violations func() []error) {
+func (r *rig) closeAtEnd(violations func() []error) {
 	r.t.Cleanup(func() {
-		err := closeLine()
+		err := r.closeLine()
 		r.server.Close()
 		if err := errors.Join(append(violations(), err)...); err != nil {
 			r.t.Error(err)

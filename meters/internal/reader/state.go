@@ -105,8 +105,12 @@ func (r *Reader[Setup, Spec]) trustFor() time.Duration {
 	return interval - rand.N(interval/4+1)
 }
 
-func (r *Reader[Setup, Spec]) fresh() *State[Setup, Spec] {
-	if state := r.state.Load(); state != nil && r.holds(state) && time.Until(state.expires) > 0 {
+func (r *Reader[Setup, Spec]) fresh() *State[Setup, Spec] { return r.Known(0) }
+
+// Known returns the setup without asking the meter, or nil if something says that
+// it may have changed, or its interval ended more than grace ago.
+func (r *Reader[Setup, Spec]) Known(grace time.Duration) *State[Setup, Spec] {
+	if state := r.state.Load(); state != nil && r.holds(state) && time.Until(state.expires) > -grace {
 		return state
 	}
 	return nil

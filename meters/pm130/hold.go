@@ -1,0 +1,91 @@
+package pm130
+
+import (
+	"context"
+	"time"
+
+	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
+)
+
+const (
+	// An expired setup still scales events for this long, while it is read again.
+	setupGrace = 10 * time.Second
+	// Twice the meter's own buffer.
+	maxParked = 256
+)
+
+// parking is where data waits for the setup under [Config.HoldEvents]. To read
+// the setup is to acknowledge what came before it, so the handler gets each change
+// unscaled first. It outlives a stream, since the meter will not send it again.
+type parking struct {
+	turn    gate // held to call the handler; guards batches
+	batches []batch
+}
+
+// inTurn runs f unless ctx ends first.
+func (p *parking) inTurn(ctx context.Context, f func() error) error {
+	if err := p.turn.enter(ctx); err != nil {
+		return err
+	}
+	defer p.turn.leave()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return f()
+}
+
+// deliverOrPark never calls the meter. It runs in the parking's turn.
+func (s *stream) deliverOrPark(b batch) error {
+	if state := s.m.reader.Known(setupGrace); state != nil {
+		if err := s.unpark(state); err != nil {
+			return err
+		}
+		return s.deliver(state, &b)
+	}
+	if b.kind == meters.Change {
+		if err := s.deliverUnscaled(b); err != nil {
+			return err
+		}
+	}
+	p := &s.m.parking
+	if len(p.batches) == maxParked {
+		if err := s.handle(reader.Notice(meters.Loss)); err != nil {
+			return err
+		}
+		p.batches = nil
+		s.askForReport()
+	}
+	p.batches = append(p.batches, b)
+	return nil
+}
+
+func (s *stream) deliverUnscaled(b batch) error {
+	for i := range b.objects {
+		r := unscaled(&b.objects[i], b.arrived, meters.Invalid)
+		if err := s.handle(meters.Event{Kind: meters.Report, Reading: r}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// unparkIfScalable looks at the setup anew, since the turn can be long in coming.
+func (s *stream) unparkIfScalable() error {
+	if state := s.m.reader.Known(setupGrace); state != nil {
+		return s.unpark(state)
+	}
+	return nil
+}
+
+// unpark runs in the parking's turn.
+func (s *stream) unpark(state *state) error {
+	p := &s.m.parking
+	for ; len(p.batches) > 0; p.batches = p.batches[1:] {
+		if err := s.deliver(state, &p.batches[0]); err != nil {
+			return err
+		}
+	}
+	p.batches = nil
+	return nil
+}

@@ -110,6 +110,12 @@ func restartNATS(t *testing.T, r *ramp) {
 
 	// The meter keeps what was not acknowledged, so even the collector can go.
 	outage()
+	p.terminate()
+	server.Start()
+	p = startCollector(t, args...)
+	r.expect(stored)
+
+	outage()
 	if err := p.Process.Kill(); err != nil {
 		t.Fatal(err)
 	}

@@ -25,18 +25,14 @@ const upkeepInterval = time.Second
 // The meter makes events only for the points of its point map, and on 104 sends
 // them only to its [ProtocolSetup.EventClient]. One call can run at a time. See
 // [Config.HoldEvents] for when an event is acknowledged ahead of its handler.
-func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) (err error) {
+func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) error {
 	const op = "events"
 	if handle == nil {
 		return m.wrap(op, fail.Invalid("the handler is nil"))
 	}
 	m.needAliases()
 	s := &stream{m: m, handle: handle, reportDue: make(chan struct{}, 1)}
-	if !m.config.HoldEvents {
-		return m.reader.UntilClosed(ctx, op, s.run)
-	}
-	m.client.Hold(func() { err = m.reader.UntilClosed(ctx, op, s.run) })
-	return err
+	return m.holding(func() error { return m.reader.UntilClosed(ctx, op, s.run) })
 }
 
 // stream is one call of Events.
@@ -64,7 +60,7 @@ func (s *stream) run(ctx context.Context) error {
 		upkeepErr = s.upkeep(listening)
 	})
 	err := s.m.client.Listen(listening, func(e station.Event) error {
-		return s.m.parking.inTurn(listening, func() error { return s.receive(listening, &e) })
+		return s.inTurn(listening, func() error { return s.receive(listening, &e) })
 	})
 	stopped := listening.Err() != nil
 	stop()
@@ -169,7 +165,7 @@ func (s *stream) upkeep(ctx context.Context) error {
 	for due := false; ; {
 		state, err := s.awaitState(ctx)
 		if err == nil && s.m.config.HoldEvents {
-			err = s.m.parking.inTurn(ctx, s.unparkIfScalable)
+			err = s.inTurn(ctx, s.unparkIfScalable)
 		}
 		if err != nil {
 			return err

@@ -23,16 +23,28 @@ type parking struct {
 	batches []batch
 }
 
-// inTurn runs f unless ctx ends first.
-func (p *parking) inTurn(ctx context.Context, f func() error) error {
-	if err := p.turn.enter(ctx); err != nil {
-		return err
+// holding runs f, under a hold if one is configured.
+func (m *Meter) holding(f func() error) (err error) {
+	if !m.config.HoldEvents {
+		return f()
 	}
-	defer p.turn.leave()
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	return f()
+	m.client.Hold(func() { err = f() })
+	return err
+}
+
+// inTurn runs f unless ctx ends first. The end of its own hold makes waiting calls
+// wait anew, so that those cancelled with the stream acknowledge nothing as it ends.
+func (s *stream) inTurn(ctx context.Context, f func() error) error {
+	return s.m.holding(func() error {
+		if err := s.m.parking.turn.enter(ctx); err != nil {
+			return err
+		}
+		defer s.m.parking.turn.leave()
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return f()
+	})
 }
 
 // deliverOrPark never calls the meter. It runs in the parking's turn.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -90,5 +91,30 @@ func TestHeldEventAheadOfTheSetupComesRawAndThenScaled(t *testing.T) {
 		}
 		events := l.next()
 		same(t, []int{len(events), len(changesIn(events))}, []int{2600, 2600})
+	})
+}
+
+func TestCleanStopAcknowledgesNoHeldEvent(t *testing.T) {
+	b := bench{config: holding}
+	onBothLinks(t, b, func(t *testing.T, r *rig) {
+		stream, stopStream := context.WithCancel(t.Context())
+		poll, stopPoll := context.WithCancel(t.Context())
+		var running sync.WaitGroup
+		running.Go(func() {
+			_ = r.Events(stream, func(meters.Event) error { <-stream.Done(); return stream.Err() })
+		})
+		time.Sleep(5 * time.Second)
+		want := r.toggle()
+		time.Sleep(2 * time.Second)
+		running.Go(func() { _, _ = r.Read(poll, meters.Frequency) })
+		time.Sleep(500 * time.Millisecond)
+		stopStream()
+		time.Sleep(10 * time.Millisecond) // goroutines do not all stop at once
+		stopPoll()
+		running.Wait()
+		succeed(t, r.closeLine())
+
+		r.Meter = must(pm130.New(r.reopen(), b.config))(t)
+		same(t, changesIn(r.listen().next()), want)
 	})
 }

@@ -168,7 +168,7 @@ func (t *rtu) giveUp(c *Client, r *request, deadline time.Time, cause error) {
 	case errors.Is(cause, gridpoll.ErrDisconnected):
 		return
 	case !errors.Is(cause, gridpoll.ErrTimeout):
-	case c.device.Silent():
+	case c.device.Missing():
 		return // a unit that is off would cost the others that time on every call
 	default:
 		deadline = deadline.Add(c.config.Timeout / 2)

@@ -23,7 +23,9 @@ const (
 type Device struct {
 	line *Line
 
-	misses atomic.Int64 // calls in a row without a reply
+	misses   atomic.Int64 // calls in a row without a reply
+	answered atomic.Bool  // ever
+	doubted  atomic.Bool  // it had not answered by a call under [Sparing]
 
 	mu          sync.Mutex
 	lineAnswers uint64 // when the run of misses began
@@ -34,9 +36,19 @@ type Device struct {
 // NewDevice returns the back-off state for one address on the line.
 func (l *Line) NewDevice() *Device { return &Device{line: l} }
 
+type sparingKey struct{}
+
+// Sparing is for a caller that will soon ask again. A device that has never
+// answered, on a line where another has, then gets no retries, and the longest
+// rest at once.
+func Sparing(ctx context.Context) context.Context { return context.WithValue(ctx, sparingKey{}, true) }
+
 // Admit is called before a read, outside the turn. While the device rests it
 // returns an error that matches [gridpoll.ErrTimeout]. Controls skip it.
 func (d *Device) Admit(ctx context.Context) error {
+	if !d.answered.Load() && ctx.Value(sparingKey{}) != nil {
+		d.doubted.Store(true)
+	}
 	rest, cost := d.rest()
 	if rest <= 0 || IsUrgent(ctx) {
 		return nil
@@ -68,13 +80,20 @@ func (d *Device) rest() (rest, cost time.Duration) {
 	return time.Until(d.restUntil), d.cost
 }
 
-// Silent reports whether the latest call went unanswered. Retries are then a
-// waste of the wire.
-func (d *Device) Silent() bool { return d.misses.Load() > 0 }
+// Missing reports whether the latest call went unanswered.
+func (d *Device) Missing() bool { return d.misses.Load() > 0 }
+
+// Silent reports whether retries would be a waste of the wire.
+func (d *Device) Silent() bool { return d.Missing() || d.inDoubt() }
+
+func (d *Device) inDoubt() bool {
+	return !d.answered.Load() && d.doubted.Load() && d.line.answers.Load() > 0
+}
 
 // Answered records a reply of any kind.
 func (d *Device) Answered() {
 	d.line.answers.Add(1)
+	d.answered.Store(true)
 	d.misses.Store(0)
 }
 
@@ -88,6 +107,9 @@ func (d *Device) Missed(cost time.Duration) {
 		d.lineAnswers = d.line.answers.Load()
 	}
 	factor := min(1<<min(misses-1, 8), maxRestFactor)
+	if d.inDoubt() {
+		factor = maxRestFactor
+	}
 	d.cost = cost
 	d.restUntil = time.Now().Add(min(cost*time.Duration(factor), maxRest))
 }

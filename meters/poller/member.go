@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
@@ -31,7 +32,7 @@ type member struct {
 
 func newMember(p *Poller, target Target, w *wire) *member {
 	m := &member{poller: p, meter: target.Meter, wire: w, idle: make(chan struct{}), health: Health{Meter: target.Name}}
-	m.life, m.cancel = context.WithCancel(context.Background())
+	m.life, m.cancel = context.WithCancel(line.Sparing(context.Background()))
 	m.hold()
 	return m
 }

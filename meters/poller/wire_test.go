@@ -39,6 +39,7 @@ func newSharedWire(t *testing.T, model, protocol string, live int) sharedWire {
 func (w sharedWire) poll(address int, group poller.Group) meters.Meter {
 	device := w.first.Device()
 	device.Address = uint16(address)
+	device.SetupInterval = time.Hour // its random part would make the counts vary
 	meter, err := catalog.Open(device)
 	if err != nil {
 		w.t.Fatal(err)
@@ -50,22 +51,18 @@ func (w sharedWire) poll(address int, group poller.Group) meters.Meter {
 
 var wireKinds = []struct{ model, protocol string }{{"pqmii", "modbus-rtu"}, {"sa300", "dnp3"}, {"pm130", "iec101"}}
 
-// fewestPolls returns the least that any of four live meters gets in five minutes.
-func fewestPolls(t *testing.T, model, protocol string, dead int, settle time.Duration) (fewest uint64) {
+// fewestPolls returns the least that any of four live meters gets in its first five minutes.
+func fewestPolls(t *testing.T, model, protocol string, dead int) (fewest uint64) {
 	const live = 4
 	synctest.Test(t, func(t *testing.T) {
 		w := newSharedWire(t, model, protocol, live)
 		for address := 1; address <= live+dead; address++ {
 			w.poll(address, poller.Group{Interval: time.Second, Quantities: []meters.Quantity{meters.CurrentL1, meters.CurrentL2}})
 		}
-		pass(settle)
+		pass(5 * time.Minute)
 		polls := make([]uint64, live)
 		for i := range polls {
 			polls[i] = w.successes(fmt.Sprint(i + 1))
-		}
-		pass(5 * time.Minute)
-		for i := range polls {
-			polls[i] = w.successes(fmt.Sprint(i+1)) - polls[i]
 		}
 		fewest = slices.Min(polls)
 		if changes := w.statusChanges(); len(changes) != live+dead {
@@ -78,10 +75,9 @@ func fewestPolls(t *testing.T, model, protocol string, dead int, settle time.Dur
 func TestDeadMetersOnASimulatedWire(t *testing.T) {
 	for _, kind := range wireKinds {
 		t.Run(kind.protocol, func(t *testing.T) {
-			// Finding that a meter is dead costs all its retries once, so three are
-			// given a minute for that.
-			for dead, settle := range map[int]time.Duration{1: 0, 3: time.Minute} {
-				all, got := fewestPolls(t, kind.model, kind.protocol, 0, settle), fewestPolls(t, kind.model, kind.protocol, dead, settle)
+			all := fewestPolls(t, kind.model, kind.protocol, 0)
+			for _, dead := range []int{1, 3} {
+				got := fewestPolls(t, kind.model, kind.protocol, dead)
 				t.Logf("beside %d dead meters, a live one had %d of its %d polls", dead, got, all)
 				if all < 250 || got*10 < all*9 {
 					t.Error("that is less than 90 %")

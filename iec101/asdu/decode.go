@@ -84,6 +84,7 @@ func (f Format) checkBody(h Header, body []byte) error {
 func (f Format) decodeObjects(a *ASDU, body []byte, clock *Clock) {
 	parts := layouts[a.Type].elements
 	var address uint32
+	clear(a.Objects)
 	for i := range a.Objects {
 		if i == 0 || !a.Sequence {
 			address, body = littleEndian(body[:f.AddressSize]), body[f.AddressSize:]
@@ -91,7 +92,6 @@ func (f Format) decodeObjects(a *ASDU, body []byte, clock *Clock) {
 			address++
 		}
 		o := &a.Objects[i]
-		*o = Object{}
 		o.Address, o.Type = address, a.Type
 		for _, e := range parts {
 			e.decode(o, body, clock)

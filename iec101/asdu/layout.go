@@ -3,7 +3,8 @@ package asdu
 import "slices"
 
 // layouts declares each type once: its name, its twin without a time tag, its
-// elements in the order sent, and its clause of IEC 60870-5-101 (or -104).
+// elements in the order sent, and its clause of IEC 60870-5-101. Those with no
+// clause are added by IEC 60870-5-104.
 var layouts = [256]layout{
 	SinglePoint:          define("M_SP_NA_1", 0, siq),                       // 7.3.1.1
 	SinglePointCP24:      define("M_SP_TA_1", SinglePoint, siq, cp24),       // 7.3.1.2
@@ -47,23 +48,23 @@ var layouts = [256]layout{
 	FloatSetpoint:      define("C_SE_NC_1", 0, finite, qos), // 7.3.2.6
 	BitstringCommand:   define("C_BO_NA_1", 0, bsi),         // 7.3.2.7
 
-	SingleCommandCP56:      define("C_SC_TA_1", SingleCommand, sco, cp56),           // 104: 8.1
-	DoubleCommandCP56:      define("C_DC_TA_1", DoubleCommand, dco, cp56),           // 104: 8.2
-	StepCommandCP56:        define("C_RC_TA_1", StepCommand, dco, cp56),             // 104: 8.3
-	NormalizedSetpointCP56: define("C_SE_TA_1", NormalizedSetpoint, nva, qos, cp56), // 104: 8.4
-	ScaledSetpointCP56:     define("C_SE_TB_1", ScaledSetpoint, sva, qos, cp56),     // 104: 8.5
-	FloatSetpointCP56:      define("C_SE_TC_1", FloatSetpoint, finite, qos, cp56),   // 104: 8.6
-	BitstringCommandCP56:   define("C_BO_TA_1", BitstringCommand, bsi, cp56),        // 104: 8.7
+	SingleCommandCP56:      define("C_SC_TA_1", SingleCommand, sco, cp56),
+	DoubleCommandCP56:      define("C_DC_TA_1", DoubleCommand, dco, cp56),
+	StepCommandCP56:        define("C_RC_TA_1", StepCommand, dco, cp56),
+	NormalizedSetpointCP56: define("C_SE_TA_1", NormalizedSetpoint, nva, qos, cp56),
+	ScaledSetpointCP56:     define("C_SE_TB_1", ScaledSetpoint, sva, qos, cp56),
+	FloatSetpointCP56:      define("C_SE_TC_1", FloatSetpoint, finite, qos, cp56),
+	BitstringCommandCP56:   define("C_BO_TA_1", BitstringCommand, bsi, cp56),
 
-	EndOfInitialization:  define("M_EI_NA_1", 0, qualifier),     // 7.3.3
-	Interrogation:        define("C_IC_NA_1", 0, qualifier),     // 7.3.4.1
-	CounterInterrogation: define("C_CI_NA_1", 0, qualifier),     // 7.3.4.2
-	Read:                 define("C_RD_NA_1", 0),                // 7.3.4.3
-	ClockSync:            define("C_CS_NA_1", 0, cp56),          // 7.3.4.4
-	Test:                 define("C_TS_NA_1", 0, ui16),          // 7.3.4.5
-	ResetProcess:         define("C_RP_NA_1", 0, qualifier),     // 7.3.4.6
-	DelayAcquisition:     define("C_CD_NA_1", 0, cp16),          // 7.3.4.7
-	TestCP56:             define("C_TS_TA_1", Test, ui16, cp56), // 104: 8.8
+	EndOfInitialization:  define("M_EI_NA_1", 0, qualifier), // 7.3.3.1
+	Interrogation:        define("C_IC_NA_1", 0, qualifier), // 7.3.4.1
+	CounterInterrogation: define("C_CI_NA_1", 0, qualifier), // 7.3.4.2
+	Read:                 define("C_RD_NA_1", 0),            // 7.3.4.3
+	ClockSync:            define("C_CS_NA_1", 0, cp56),      // 7.3.4.4
+	Test:                 define("C_TS_NA_1", 0, ui16),      // 7.3.4.5
+	ResetProcess:         define("C_RP_NA_1", 0, qualifier), // 7.3.4.6
+	DelayAcquisition:     define("C_CD_NA_1", 0, cp16),      // 7.3.4.7
+	TestCP56:             define("C_TS_TA_1", Test, ui16, cp56),
 
 	NormalizedParameter: define("P_ME_NA_1", 0, nva, qualifier),    // 7.3.5.1
 	ScaledParameter:     define("P_ME_NB_1", 0, sva, qualifier),    // 7.3.5.2

@@ -26,7 +26,11 @@ func BenchmarkInterrogate(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			polls := make([]func(), cpubench.Connections)
 			for i := range polls {
+				// A wrong peer would else take a time-out for each connection.
 				polls[i] = poller(b)
+				if polls[i](); b.Failed() {
+					return
+				}
 			}
 			cpubench.Run(b, polls)
 		})

@@ -114,7 +114,7 @@ type broadcaster struct {
 }
 
 func (k *broadcaster) Send(ctx context.Context, call *iecapp.Call) error {
-	return persist(ctx, k.timeout, func() (bool, error) {
+	return persist(ctx, call.LinkWait(ctx), func() (bool, error) {
 		if err := k.begin(ctx, true); err != nil {
 			return false, err
 		}

@@ -63,6 +63,9 @@ type ClientConfig struct {
 	MaxObjects int
 	// Zone is the zone of the station's clock. Nil: UTC.
 	Zone *time.Location
+	// FailFast makes a call wait only Timeout for a line that is down. Otherwise
+	// it waits until its context's deadline, if it has one.
+	FailFast bool
 }
 
 // resolve checks the field sizes and fills in their defaults.

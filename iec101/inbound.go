@@ -102,8 +102,8 @@ func (p *pair) takeCounted(f ft12.Frame) {
 }
 
 func (p *pair) deliver(data []byte) (isAnswer bool) {
-	if isAnswer = len(data) > 0 && iecapp.IsAnswer(p.mux.Deliver(data)); isAnswer {
-		p.answeredAt = time.Now()
+	if isAnswer = len(data) > 0 && iecapp.IsAnswer(p.mux.Deliver(data, p.activeAt)); isAnswer {
+		p.answeredAt = p.activeAt
 	}
 	return isAnswer
 }

@@ -89,7 +89,8 @@ func (l *Line) Client(address uint16, config ClientConfig) (*station.Client, err
 		return nil, err
 	}
 	client, err := mux.Client(address, link, iecapp.Settings{
-		Timeout: timing.timeout, ProcedureTimeout: config.ProcedureTimeout, MaxObjects: config.MaxObjects, Zone: config.Zone,
+		Timeout: timing.timeout, ProcedureTimeout: config.ProcedureTimeout, MaxObjects: config.MaxObjects,
+		Zone: config.Zone, FailFast: config.FailFast,
 	})
 	return (*station.Client)(client), err
 }

@@ -132,6 +132,23 @@ func TestCallWaitsForTheLine(t *testing.T) {
 	})
 }
 
+func TestCallWaitsForTheLineUntilItsDeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		line := open(t, "", iec101.Config{Dial: func(context.Context) (io.ReadWriteCloser, error) {
+			return nil, errors.New("no such device")
+		}})
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		hasty, err := line.Client(1, iec101.ClientConfig{FailFast: true})
+		must(t, err)
+		if _, err = hasty.Read(ctx, 1); ctx.Err() != nil {
+			t.Error("FailFast waited for the deadline:", err)
+		}
+		_, err = newClient(t, line, 1).Read(ctx, 1)
+		wantError(t, err, context.DeadlineExceeded, "no such device")
+	})
+}
+
 func TestBroadcast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		line, _, rtus := newBus(t, 3)

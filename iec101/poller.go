@@ -78,7 +78,7 @@ func (p *poller) Send(ctx context.Context, call *iecapp.Call) error {
 	if err := p.admit(ctx, call); err != nil {
 		return err
 	}
-	return persist(ctx, p.timeout, func() (bool, error) {
+	return persist(ctx, call.LinkWait(ctx), func() (bool, error) {
 		var busySince time.Time
 		for range maxStartUp {
 			o, err := p.step(ctx, call, true)
@@ -121,7 +121,7 @@ func (p *poller) Flush(ctx context.Context, call *iecapp.Call) error {
 		return err
 	}
 	p.flush.Store(true)
-	return persist(ctx, p.timeout, func() (bool, error) {
+	return persist(ctx, call.LinkWait(ctx), func() (bool, error) {
 		for range maxStartUp {
 			if o, err := p.step(ctx, call, false); err != nil || o.ready {
 				return false, err
@@ -132,6 +132,14 @@ func (p *poller) Flush(ctx context.Context, call *iecapp.Call) error {
 }
 
 func (p *poller) CatchUp(ctx context.Context, call *iecapp.Call) error {
+	for n := 0; p.trailing.Load(); n++ {
+		if n == maxStartUp {
+			return errEndless
+		}
+		if _, err := p.step(ctx, call, false); err != nil {
+			return err
+		}
+	}
 	for n := 0; n < maxCatchUp && p.urgent.Load(); n++ {
 		if o, err := p.step(ctx, call, false); err != nil || !o.more {
 			return err

@@ -19,10 +19,14 @@ type primary struct {
 	broadcast bool
 }
 
-// inTurn runs act as the link's primary, on a link that is up.
-func (k *primary) inTurn(ctx context.Context, urgent bool, act func(*line.Conn) (sent bool, err error)) error {
-	return persist(ctx, k.timeout, func() (bool, error) {
-		conn, err := k.wire.Begin(ctx, line.Priority(urgent))
+// inTurn runs act as the link's primary, on a link that is up. A listener has no call.
+func (k *primary) inTurn(ctx context.Context, call *iecapp.Call, act func(*line.Conn) (sent bool, err error)) error {
+	limit := k.timeout
+	if call != nil {
+		limit = call.LinkWait(ctx)
+	}
+	return persist(ctx, limit, func() (bool, error) {
+		conn, err := k.wire.Begin(ctx, line.Priority(call != nil && call.Urgent()))
 		if err != nil {
 			return false, err
 		}
@@ -58,11 +62,11 @@ func (k *primary) start(ctx context.Context, conn *line.Conn, quiet time.Duratio
 	for range maxStartUp {
 		k.mu.Lock()
 		// Other data may have answers behind it, but must not keep us out for good.
-		until := iecapp.Earliest(latest(began, k.activeAt).Add(quiet), latest(began, k.answeredAt).Add(4*quiet))
+		until := iecapp.Earliest(iecapp.Latest(began, k.activeAt).Add(quiet), iecapp.Latest(began, k.answeredAt).Add(4*quiet))
 		if !k.started { // the station has yet to start its own direction
 			until = began.Add(4 * quiet)
 		}
-		until = latest(until, k.resendUntil) // a new answer that reads the same would be dropped
+		until = iecapp.Latest(until, k.resendUntil) // a new answer that reads the same would be dropped
 		settled := !time.Now().Before(until)
 		if settled && conn.Err() == nil {
 			k.up, k.resetAt, k.fcb = true, time.Now(), ft12.FCB
@@ -78,15 +82,8 @@ func (k *primary) start(ctx context.Context, conn *line.Conn, quiet time.Duratio
 	return errEndless
 }
 
-func latest(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
-}
-
 func (k *primary) Send(ctx context.Context, call *iecapp.Call) error {
-	return k.inTurn(ctx, call.Urgent(), func(conn *line.Conn) (bool, error) {
+	return k.inTurn(ctx, call, func(conn *line.Conn) (bool, error) {
 		if k.broadcast {
 			f := ft12.Frame{Control: ft12.DIR | ft12.SendNoReply, Address: k.size.Broadcast(), Data: call.Arm()}
 			return k.write(ctx, conn, k.size.Append(nil, f), call)
@@ -111,7 +108,7 @@ func (k *primary) Send(ctx context.Context, call *iecapp.Call) error {
 }
 
 func (k *primary) Flush(ctx context.Context, call *iecapp.Call) error {
-	return k.inTurn(ctx, call.Urgent(), func(conn *line.Conn) (bool, error) {
+	return k.inTurn(ctx, call, func(conn *line.Conn) (bool, error) {
 		// An answer is known to be missing, so allow for the station's repetitions.
 		return false, k.start(ctx, conn, 3*k.timeout)
 	})
@@ -122,7 +119,7 @@ func (k *primary) Keep(ctx context.Context) {
 	for ctx.Err() == nil {
 		var done <-chan struct{}
 		next := time.Now().Add(k.timeout)
-		err := k.inTurn(ctx, false, func(conn *line.Conn) (_ bool, err error) {
+		err := k.inTurn(ctx, nil, func(conn *line.Conn) (_ bool, err error) {
 			if !k.broadcast && !time.Now().Before(k.testAt()) {
 				_, err = k.transact(ctx, conn, ft12.TestLink, nil)
 			}

@@ -2,6 +2,7 @@ package iec101
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/ft12"
@@ -36,11 +37,12 @@ const (
 // secondary is what we know of one link address on a bus. Its plain fields
 // belong to whoever has the turn.
 type secondary struct {
-	address uint16
-	mux     *iecapp.Mux
-	device  *line.Device
-	urgent  atomic.Bool // ACD
-	flush   atomic.Bool // the queues must be emptied before the next request
+	address  uint16
+	mux      *iecapp.Mux
+	device   *line.Device
+	urgent   atomic.Bool // ACD
+	flush    atomic.Bool // the queues must be emptied before the next request
+	trailing atomic.Bool // class 2 may hold the rest of an interrogation that has been terminated
 
 	phase    phase
 	fcb      ft12.Control // of the next counted frame
@@ -105,7 +107,8 @@ func (s *secondary) accept(asked ft12.Control, reply ft12.Frame) outcome {
 	default:
 		s.fcb ^= ft12.FCB
 		if o.data = reply.Control.Function() == ft12.UserData && len(reply.Data) > 0; o.data {
-			o.cause = s.mux.Deliver(reply.Data)
+			s.noteTermination(asked, reply.Data)
+			o.cause = s.mux.Deliver(reply.Data, time.Now())
 		}
 		s.notePoll(&o)
 	}
@@ -124,11 +127,24 @@ func (s *secondary) notePoll(o *outcome) {
 		s.drained = 0
 	}
 	switch {
-	case s.phase == drainingClass1 && (!o.data || !s.urgent.Load() || s.drained >= class1DrainRun):
+	case s.phase == drainingClass1 && (!o.data || s.drained >= class1DrainRun || (isRoutine(o.cause) && !s.urgent.Load())):
+		// A clear ACD proves nothing: some stations never set it.
 		s.phase, s.drained = drainingClass2, 0
 	case s.phase == drainingClass2 && o.asked == ft12.RequestClass2 &&
 		(!o.data || isRoutine(o.cause) || s.drained >= class2DrainRun):
 		s.phase = available
+		s.trailing.Store(false)
+	}
+}
+
+// noteTermination has class 2 emptied after an interrogation's termination that
+// came as class 1, and so may have overtaken its data.
+func (s *secondary) noteTermination(asked ft12.Control, data []byte) {
+	h, _ := s.mux.Format().DecodeHeader(data) // Deliver reports a bad one
+	interrogation := h.Type == asdu.Interrogation || h.Type == asdu.CounterInterrogation
+	if interrogation && h.Cause == asdu.ActivationTerm && asked == ft12.RequestClass1 {
+		s.phase, s.drained = min(s.phase, drainingClass2), 0
+		s.trailing.Store(true)
 	}
 }
 
@@ -140,7 +156,7 @@ func isRoutine(cause asdu.Cause) bool { return cause == asdu.Cyclic || cause == 
 func (s *secondary) salvage(f ft12.Frame) {
 	if (s.owed || (!s.repeated && s.phase > needsReset)) && s.mux.Full() == nil {
 		s.owed = false
-		s.mux.Deliver(f.Data)
+		s.mux.Deliver(f.Data, time.Now())
 	}
 }
 

@@ -173,3 +173,30 @@ func TestLinkServiceOutOfOrder(t *testing.T) {
 		wantError(s.T, <-done, gridpoll.ErrBadReply, "not functioning")
 	})
 }
+
+func TestClass1IsEmptiedThoughNotAnnounced(t *testing.T) {
+	unbalanced(t, func(s *script) {
+		const stale, fresh = "< 08" + isOne, "< 08" + isTwo
+		done := s.startRead(2)
+		s.play("> 49", "< 0b", "> 40", "< 00",
+			"> 7a", stale, "> 5a", stale, "> 7a", "< 09", "> 5b", "< 09",
+			"> 73"+readSeven, "< 20", "> 5a", fresh)
+		must(s, <-done)
+	})
+}
+
+func TestTerminationDoesNotOvertakeClass2Data(t *testing.T) {
+	unbalanced(t, func(s *script) {
+		var objects []asdu.Object
+		done := start(func() (err error) {
+			objects, err = s.client.Interrogate(s.Context(), station.All)
+			return err
+		})
+		s.play(startUp...)
+		s.play("> 73 64 01 06 01 0000 14", "< 20", "> 5a", "< 28 64 01 07 01 0000 14", "> 7a", "< 08 64 01 0a 01 0000 14",
+			"> 5b", "< 08 0b 01 14 01 0700 0100 00", "> 7b", "< 08 0b 01 14 01 0800 0200 00", "> 5b", "< 09")
+		if must(s, <-done); len(objects) != 2 {
+			s.Errorf("got %+v", objects)
+		}
+	})
+}

@@ -42,8 +42,7 @@ type Config struct {
 
 // ClientConfig describes one station. The zero ClientConfig works.
 type ClientConfig struct {
-	// Timeout bounds the wait for the link to come up, and then for each ASDU
-	// of an answer. Zero: 5 s.
+	// Timeout bounds the wait for each ASDU of an answer. Zero: 5 s.
 	Timeout time.Duration
 	// ProcedureTimeout bounds a whole interrogation, and the wait for a
 	// command's termination. Zero: 1 minute.
@@ -52,6 +51,9 @@ type ClientConfig struct {
 	MaxObjects int
 	// Zone is the zone of the station's clock. Nil: UTC.
 	Zone *time.Location
+	// FailFast makes a call wait only Timeout for a line that is down. Otherwise
+	// it waits until its context's deadline, if it has one.
+	FailFast bool
 }
 
 const (

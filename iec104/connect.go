@@ -17,8 +17,9 @@ const (
 	maxPause = 2 * time.Second
 )
 
-// ready waits, for at most limit, for a session that can send an I frame.
-func (l *Line) ready(ctx context.Context, limit time.Duration) (*session, error) {
+// ready waits for a session that can send an I frame. One that has not confirmed
+// STARTDT within patience is replaced.
+func (l *Line) ready(ctx context.Context, giveUp time.Time, patience time.Duration) (*session, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.session.canSend() {
@@ -26,13 +27,13 @@ func (l *Line) ready(ctx context.Context, limit time.Duration) (*session, error)
 	}
 	l.want(+1)
 	defer l.want(-1)
-	for giveUp := time.Now().Add(limit); !l.session.canSend(); {
+	for !l.session.canSend() {
 		if !time.Now().Before(giveUp) {
 			return nil, l.obstacle()
 		}
-		changed := l.changed.Next()
+		changed, until := l.changed.Next(), iecapp.Earliest(giveUp, l.hurry(patience))
 		l.mu.Unlock()
-		err := iecapp.Wait(ctx, l.path(), changed, giveUp)
+		err := iecapp.Wait(ctx, l.path(), changed, until)
 		l.mu.Lock()
 		if err != nil && l.failure != nil && !errors.Is(err, gridpoll.ErrClosed) {
 			return nil, fmt.Errorf("%w (%w)", err, l.failure)
@@ -42,6 +43,27 @@ func (l *Line) ready(ctx context.Context, limit time.Duration) (*session, error)
 		}
 	}
 	return l.session, nil
+}
+
+// hurry ends a connection whose STARTDT is overdue, which would else fail every
+// call until T1. It returns when to look again. The patience doubles with each
+// such connection, so that a station that is merely slow gets its time.
+func (l *Line) hurry(patience time.Duration) (again time.Time) {
+	s, now := l.session, time.Now()
+	for range l.hurried {
+		patience = min(2*patience, l.config.T1)
+	}
+	switch {
+	case patience >= l.config.T1:
+		return time.Time{}
+	case s == nil || s.transfer != starting || s.conn.Err() != nil:
+		return now.Add(patience)
+	case now.Sub(s.transferAsked) < patience:
+		return s.transferAsked.Add(patience)
+	}
+	l.hurried++
+	s.conn.Break(fmt.Errorf("%w: STARTDT is not confirmed", gridpoll.ErrTimeout))
+	return time.Time{}
 }
 
 // obstacle says why nothing can be sent.

@@ -39,6 +39,7 @@ type Line struct {
 	stopped bool          // by Stop or Close
 	failure error         // why the link is down
 	pause   time.Duration // before the next connection
+	hurried int           // connections in a row that were given up for a slow STARTDT
 	changed iecapp.Signal
 }
 
@@ -62,7 +63,7 @@ func Open(endpoint string, config Config) (*Line, error) {
 	}
 	l.mux = iecapp.NewMux(iecapp.Profile{
 		Format:     asdu.Format{CauseSize: 2, CommonSize: 2, AddressSize: 3, MaxLength: apci.MaxASDU},
-		Originator: config.Originator, Network: true, Line: l.path, Review: l.review,
+		Originator: config.Originator, Network: true, Window: config.K, Line: l.path, Review: l.review,
 	})
 	return l, nil
 }
@@ -73,7 +74,8 @@ func Open(endpoint string, config Config) (*Line, error) {
 func (l *Line) Client(address uint16, config ClientConfig) (*station.Client, error) {
 	timeout := cmp.Or(config.Timeout, defaultTimeout)
 	client, err := l.mux.Client(address, &link{line: l, timeout: timeout}, iecapp.Settings{
-		Timeout: timeout, ProcedureTimeout: config.ProcedureTimeout, MaxObjects: config.MaxObjects, Zone: config.Zone,
+		Timeout: timeout, ProcedureTimeout: config.ProcedureTimeout, MaxObjects: config.MaxObjects,
+		Zone: config.Zone, FailFast: config.FailFast,
 	})
 	return (*station.Client)(client), err
 }
@@ -82,7 +84,7 @@ func (l *Line) Client(address uint16, config ClientConfig) (*station.Client, err
 // do that by themselves, except after [Line.Stop].
 func (l *Line) Start(ctx context.Context) error {
 	l.setStopped(false)
-	_, err := l.ready(ctx, l.config.T0)
+	_, err := l.ready(ctx, time.Now().Add(l.config.T0), l.config.T1)
 	return l.path().Wrap(0, "start data transfer", err)
 }
 
@@ -150,10 +152,13 @@ func (l *Line) path() *line.Line { return l.paths[l.active.Load()] }
 
 // review sends the acknowledgement that a handler's progress has made due.
 func (l *Line) review() {
-	l.mu.Lock()
-	s := l.session
-	l.mu.Unlock()
-	if s != nil {
+	if s := l.current(); s != nil {
 		s.service()
 	}
+}
+
+func (l *Line) current() *session {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.session
 }

@@ -19,13 +19,18 @@ type link struct {
 }
 
 func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
-	for began, limit := time.Now(), k.timeout; ; limit = k.timeout - time.Since(began) {
-		s, err := k.line.ready(ctx, limit)
+	// A connection that died before any byte left is no reason to fail.
+	if s := k.line.current(); s != nil {
+		if err := s.send(ctx, call); !errors.Is(err, gridpoll.ErrNotSent) {
+			return err
+		}
+	}
+	for giveUp := time.Now().Add(call.LinkWait(ctx)); ; {
+		s, err := k.line.ready(ctx, giveUp, 2*k.timeout)
 		if err != nil {
 			return err
 		}
-		// A connection that died before any byte left is no reason to fail.
-		if err := s.send(ctx, call); !errors.Is(err, gridpoll.ErrNotSent) || limit <= 0 {
+		if err := s.send(ctx, call); !errors.Is(err, gridpoll.ErrNotSent) || !time.Now().Before(giveUp) {
 			return err
 		}
 	}
@@ -33,10 +38,7 @@ func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
 
 // Flush ends the connection, and with it every request that was made on it.
 func (k *link) Flush(ctx context.Context, _ *iecapp.Call) error {
-	l := k.line
-	l.mu.Lock()
-	s := l.session
-	l.mu.Unlock()
+	s := k.line.current()
 	if s == nil {
 		return nil
 	}

@@ -129,7 +129,7 @@ func (s *session) receive(f apci.Frame) (due bool, err error) {
 		s.testAsked = time.Time{}
 	case apci.StartDTCon:
 		if s.transfer == starting {
-			s.transfer, l.failure = started, nil
+			s.transfer, l.failure, l.hurried = started, nil, 0
 			l.mux.Up()
 			l.changed.Notify()
 		}
@@ -156,7 +156,7 @@ func (s *session) receiveData(f apci.Frame) error {
 	}
 	s.nextReceive = s.nextReceive.Next()
 	s.pendingBytes += apci.HeaderSize + len(f.ASDU)
-	s.line.mux.Deliver(f.ASDU)
+	s.line.mux.Deliver(f.ASDU, s.heard)
 	return nil
 }
 

@@ -46,7 +46,8 @@ func joinPieces(all ...[]byte) (input []byte) {
 // exercise makes calls of each shape, which must end in bounded time with a
 // well-formed result.
 func (r *rig) exercise() {
-	ctx, cancel := context.WithTimeout(r.Context(), time.Hour)
+	ctx, cancel := context.WithCancel(r.Context()) // a deadline would be waited for
+	defer time.AfterFunc(time.Hour, cancel).Stop()
 	defer cancel()
 	r.listen(r.client, nil)
 	for range 2 {

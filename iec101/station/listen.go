@@ -68,9 +68,10 @@ type Event struct {
 // There is one exception. Acknowledgements are cumulative, so a call's answer can
 // be stuck behind an event, and the call may be the handler's own. When a call
 // has waited 100 ms on a handler that has not moved on, events are acknowledged
-// as they are queued. They are still handled in order, and are lost only if the
-// program ends first. At 8192 queued objects the link pauses, and calls time out
-// until the handler catches up. [Client.Hold] suspends this exception.
+// as they are queued; on 104, only if k frames are unacknowledged or the call has
+// used half of its time-out. They are still handled in order, and are lost only
+// if the program ends first. At 8192 queued objects the link pauses, and calls
+// time out until the handler catches up. [Client.Hold] suspends this exception.
 //
 // With no listener, data is acknowledged as it arrives. The latest 256 objects
 // are kept for the next listener, and a [Lost] event counts the rest.

@@ -270,3 +270,16 @@ func TestHundredThousandEventsToASlowHandler(t *testing.T) {
 		}
 	})
 }
+
+func TestSlowAnswerDoesNotEndTheHoldWhileTheWindowIsOpen(t *testing.T) {
+	onLink(t, "104", func(r *rig) {
+		proceed := make(chan struct{})
+		defer close(proceed)
+		r.listen(r.client, func(station.Event) error { <-proceed; return nil })
+		r.sendEvents(0, 3)
+		r.delay(timeout * 2 / 5)
+		r.wantRead(2, 20)
+		time.Sleep(timeout)
+		r.wantPending(3 + 1) // the answer too, which came after them
+	})
+}

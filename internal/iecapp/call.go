@@ -2,6 +2,7 @@ package iecapp
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -77,6 +78,16 @@ func (c *Call) Urgent() bool {
 	s.mux.mu.Lock()
 	defer s.mux.mu.Unlock()
 	return c.urgent || slices.ContainsFunc(s.calls, func(other *Call) bool { return other.urgent && other.stage == unsent })
+}
+
+// LinkWait returns how long the call waits for a line that is down.
+func (c *Call) LinkWait(ctx context.Context) time.Duration {
+	settings := &c.client.settings
+	if deadline, ok := ctx.Deadline(); ok && !settings.FailFast {
+		const margin = time.Second // so that it is the context that ends the wait
+		return min(time.Until(deadline), math.MaxInt64-margin) + margin
+	}
+	return settings.Timeout
 }
 
 // SetClocks notes the time in a broadcast request, if it is a clock

@@ -23,7 +23,8 @@ type Link interface {
 	Await(ctx context.Context, c *Call, until time.Time) (more bool, err error)
 	// Flush makes sure that no answer to an earlier request is still to come.
 	Flush(ctx context.Context, c *Call) error
-	// CatchUp fetches the urgent data that the station has announced.
+	// CatchUp fetches the urgent data that the station has announced, and any
+	// that a termination has overtaken.
 	CatchUp(ctx context.Context, c *Call) error
 	// Keep keeps the link up and data coming until ctx ends or the line closes.
 	Keep(ctx context.Context)
@@ -46,6 +47,7 @@ type Settings struct {
 	ProcedureTimeout time.Duration
 	MaxObjects       int
 	Zone             *time.Location
+	FailFast         bool
 }
 
 // Client is one user's view of a station.

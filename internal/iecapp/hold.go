@@ -11,7 +11,7 @@ import (
 // Acknowledgements are cumulative, so a held event also holds up the answers
 // behind it, and the handler may be the one who waits for them. Once a call and
 // a handler have both been at it for this long, the queue stands in for the
-// handler.
+// handler. A call with a short time-out has less patience.
 const patience = 100 * time.Millisecond
 
 // Held returns how many of the latest ASDUs the link must not acknowledge yet.
@@ -27,45 +27,55 @@ func (m *Mux) held() (n int, again time.Time) {
 		return 0, again
 	}
 	now := time.Now()
-	waitingSince, listeners := m.demand()
+	d := m.demand()
 	for _, s := range m.stations {
 		q := &s.queue
 		if q.held == 0 {
 			continue
 		}
-		due := q.overtakenAt(waitingSince)
-		if (!q.listening && listeners) || (!due.IsZero() && !now.Before(due)) {
+		behind := int(m.received-q.events[len(q.events)-q.held].serial) + 1
+		due := q.overtakenAt(d, behind < m.profile.Window)
+		if (!q.listening && d.listeners) || (!due.IsZero() && !now.Before(due)) {
 			s.release()
 			continue
 		}
-		n = max(n, int(m.received-q.events[len(q.events)-q.held].serial)+1)
+		n = max(n, behind)
 		again = Earliest(again, due)
 	}
 	return n, again
 }
 
-// demand returns since when a call has needed the link, and whether anyone listens.
-func (m *Mux) demand() (waitingSince time.Time, listeners bool) {
+// demand is who needs the link to move on.
+type demand struct {
+	listeners bool
+	since     time.Time // when the oldest waiting call began; zero with none
+	halfway   time.Time // when the first of them has used half of its time-out
+}
+
+func (m *Mux) demand() (d demand) {
 	for _, s := range m.stations {
-		listeners = listeners || s.queue.listening
+		d.listeners = d.listeners || s.queue.listening
 		for _, c := range s.calls {
 			if c.attended {
-				waitingSince = Earliest(waitingSince, c.began)
+				d.since = Earliest(d.since, c.began)
+				d.halfway = Earliest(d.halfway, c.began.Add(c.client.settings.Timeout/2))
 			}
 		}
 	}
-	return waitingSince, listeners
+	return d
 }
 
 // overtakenAt returns when a waiting call ends the hold, or zero for never.
-func (q *queue) overtakenAt(waitingSince time.Time) time.Time {
-	switch {
-	case waitingSince.IsZero(), q.listening && (q.full || q.firm > 0):
+func (q *queue) overtakenAt(d demand, windowOpen bool) time.Time {
+	if d.since.IsZero() || (q.listening && (q.full || q.firm > 0)) {
 		return time.Time{}
-	case q.busySince.After(waitingSince):
-		return q.busySince.Add(patience)
 	}
-	return waitingSince.Add(patience)
+	due := Latest(q.busySince, d.since).Add(min(patience, d.halfway.Sub(d.since)))
+	if windowOpen {
+		// The answer can come as it is, unless the station's window is smaller than ours.
+		return Latest(due, d.halfway)
+	}
+	return due
 }
 
 // Hold runs f, and meanwhile lets no waiting call end the hold on the station's events.

@@ -2,7 +2,6 @@ package iecapp
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
@@ -61,7 +60,9 @@ func (c *Call) roleOf(a *asdu.ASDU) role {
 	ours := a.Common == c.header.Common && a.Test == c.header.Test &&
 		(a.Originator == c.header.Originator || a.Originator == 0)
 	switch {
-	case !ours, c.stage == finished, c.mode.has(Unanswered):
+	case !ours, c.mode.has(Unanswered):
+		return unrelated
+	case c.stage == finished && (!c.catchingUp() || !c.interrogates(a.Cause)):
 		return unrelated
 	case c.header.Type == asdu.Read:
 		return c.roleInRead(a)
@@ -72,6 +73,12 @@ func (c *Call) roleOf(a *asdu.ASDU) role {
 		return data
 	}
 	return unrelated
+}
+
+// catchingUp reports whether data may still come after the termination, as on a
+// 101 link where the two are of different classes.
+func (c *Call) catchingUp() bool {
+	return c.attended && c.err == nil && c.mode.has(Terminated) && !c.client.Profile().Network
 }
 
 func (c *Call) interrogates(cause asdu.Cause) bool {
@@ -143,7 +150,7 @@ func (c *Call) mirroredBy(o *asdu.Object, refused bool) bool {
 // take moves the call on, and reports whether a is of no use to a listener.
 func (c *Call) take(a *asdu.ASDU, role role, malformed error) (used bool) {
 	s := c.client.station
-	c.progress = time.Now()
+	c.progress = s.mux.receivedAt
 	used = !c.lingers()
 	if used && !c.attended {
 		s.mux.profile.Line().Count.LateReplies.Add(1)
@@ -191,7 +198,8 @@ func (c *Call) takeData(a *asdu.ASDU, malformed error) (used bool) {
 		return true
 	}
 	if c.objects += len(a.Objects); c.objects > c.client.settings.MaxObjects {
-		c.fail(fmt.Errorf("%w: more than %d objects", gridpoll.ErrTooLarge, c.client.settings.MaxObjects))
+		c.flaw = fmt.Errorf("%w: more than %d objects", gridpoll.ErrTooLarge, c.client.settings.MaxObjects)
+		c.fail(c.flaw)
 		return true
 	}
 	c.result.Objects = append(c.result.Objects, a.Objects...)

@@ -23,6 +23,8 @@ type Profile struct {
 	// Network is set for 104, where a request dies with its connection. A 101
 	// station keeps its answers through a break.
 	Network bool
+	// Window is how many ASDUs a station may send unacknowledged. Zero: one.
+	Window int
 	// Line returns the line in use.
 	Line func() *line.Line
 	// Review, if not nil, is called with no lock held when [Mux.Held] may have
@@ -35,15 +37,16 @@ type Mux struct {
 	profile Profile
 	breaks  atomic.Uint64
 
-	mu       sync.Mutex // guards the rest, and every station and call
-	stations []*station
-	byCommon map[uint16]*station
-	up       bool
-	received uint64 // ASDUs so far
-	holding  int    // stations with held events
-	full     int    // stations whose queue is at its limit
-	changed  Signal // a queue has shrunk, or a call needs it to
-	scratch  asdu.ASDU
+	mu         sync.Mutex // guards the rest, and every station and call
+	stations   []*station
+	byCommon   map[uint16]*station
+	up         bool
+	received   uint64    // ASDUs so far
+	receivedAt time.Time // of the latest
+	holding    int       // stations with held events
+	full       int       // stations whose queue is at its limit
+	changed    Signal    // a queue has shrunk, or a call needs it to
+	scratch    asdu.ASDU
 }
 
 // station is the state that all clients of one common address share.
@@ -65,12 +68,15 @@ func NewMux(profile Profile) *Mux {
 	return &Mux{profile: profile, byCommon: map[uint16]*station{}}
 }
 
-// Deliver takes the next ASDU from the link and returns its cause. It never
+// Format returns the link's field sizes.
+func (m *Mux) Format() asdu.Format { return m.profile.Format }
+
+// Deliver takes an ASDU that has just arrived and returns its cause. It never
 // blocks: a link bounds the queues by pausing while [Mux.Full].
-func (m *Mux) Deliver(data []byte) asdu.Cause {
+func (m *Mux) Deliver(data []byte, now time.Time) asdu.Cause {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.received++
+	m.received, m.receivedAt = m.received+1, now
 	header, err := m.profile.Format.DecodeHeader(data)
 	if err != nil {
 		m.profile.Line().Count.BadFrames.Add(1)

@@ -80,7 +80,7 @@ func (s *station) expireOldestLingering() {
 
 func (c *Call) conflicts(other *Call) bool {
 	switch {
-	case other.stage == finished, c.mode.has(Unanswered), other.mode.has(Unanswered),
+	case other.stage == finished && !other.catchingUp(), c.mode.has(Unanswered), other.mode.has(Unanswered),
 		c.header.Type.Base() != other.header.Type.Base():
 		return false
 	case c.header.Type == asdu.Read:

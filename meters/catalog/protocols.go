@@ -57,7 +57,9 @@ func openIEC101(d Device) (protocolLine, error) {
 }
 
 func iec101Client(d Device, l protocolLine) (*station.Client, error) {
-	config := iec101.ClientConfig{LinkAddress: d.LinkAddress, Timeout: d.Timeout, Retries: d.Retries, Gap: d.Gap, Zone: d.Zone}
+	config := iec101.ClientConfig{
+		LinkAddress: d.LinkAddress, Timeout: d.Timeout, Retries: d.Retries, Gap: d.Gap, Zone: d.Zone, FailFast: true,
+	}
 	if !d.IEC101.Balanced {
 		config.PollInterval = d.EventInterval
 	}
@@ -69,7 +71,7 @@ func openIEC104(d Device) (protocolLine, error) {
 }
 
 func iec104Client(d Device, l protocolLine) (*station.Client, error) {
-	return l.(*iec104.Line).Client(d.Address, iec104.ClientConfig{Timeout: d.Timeout, Zone: d.Zone})
+	return l.(*iec104.Line).Client(d.Address, iec104.ClientConfig{Timeout: d.Timeout, Zone: d.Zone, FailFast: true})
 }
 
 func openModbus(d Device) (protocolLine, error) {

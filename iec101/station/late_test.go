@@ -2,6 +2,7 @@ package station_test
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"time"
 
@@ -181,5 +182,46 @@ func TestCloseEndsBlockedCalls(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		r.wantError(rec.stop(), gridpoll.ErrClosed)
 		r.wantError(r.client.Execute(r.Context(), switchOn), gridpoll.ErrClosed, gridpoll.ErrNotSent)
+	})
+}
+
+func TestAnswerThatIsStillComingIsNotWrittenOff(t *testing.T) {
+	onLink(t, "104", func(r *rig) {
+		r.handle(func(request *asdu.ASDU) []asdu.ASDU {
+			for i, reply := range append(slices.Repeat(iecsim.Data(request, asdu.Interrogated, floats(1)), 9),
+				iecsim.Mirror(request, asdu.ActivationTerm)) {
+				time.AfterFunc(time.Duration(i+1)*timeout/2, func() { r.station.Send(reply) })
+			}
+			return confirmOnly(request)
+		})
+		ctx, cancel := context.WithTimeout(r.Context(), timeout/4)
+		defer cancel()
+		_, err := r.client.Interrogate(ctx, station.All)
+		r.wantError(err, context.DeadlineExceeded)
+		r.handle(nil)
+		objects, err := r.client.Interrogate(r.Context(), station.All)
+		r.must(err)
+		if r.wantValues(values(objects), series(1, 61, 10)); r.line.Stats().Reconnects != 0 {
+			r.Error("the line has reconnected")
+		}
+	})
+}
+
+func TestLostAnswerDoesNotCostACommandItsOutcome(t *testing.T) {
+	onLink(t, "104", func(r *rig) {
+		r.handle(silence)
+		_, err := r.client.Read(r.Context(), 1)
+		r.wantError(err, gridpoll.ErrTimeout)
+		r.handle(func(request *asdu.ASDU) []asdu.ASDU {
+			r.handle(nil)
+			termination := iecsim.Mirror(request, asdu.ActivationTerm)
+			time.AfterFunc(5*timeout, func() { r.station.Send(termination) })
+			return confirmOnly(request)
+		})
+		command, outcome := switchOn, make(chan error, 1)
+		command.AwaitTermination = true
+		go func() { outcome <- r.client.Execute(r.Context(), command) }()
+		r.wantRead(1, 10)
+		r.must(<-outcome)
 	})
 }

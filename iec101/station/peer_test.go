@@ -197,9 +197,12 @@ func (p peer) parameters(t *testing.T) {
 
 func (p peer) system(t *testing.T) {
 	ctx := t.Context()
-	at := time.Now().Truncate(time.Millisecond)
-	peerCheck(t, p.Test(ctx), p.SyncClock(ctx), p.SetClock(ctx, at))
-	p.understood(t, peerClock, 0, at)
+	began := time.Now()
+	peerCheck(t, p.Test(ctx), p.SyncClock(ctx), p.SetClock(ctx, peerTime))
+	clock, err := p.Read(ctx, peerClock)
+	if lag := clock.Time.At.Sub(peerTime); err != nil || lag < 0 || lag > time.Since(began) {
+		t.Errorf("the clock was set to %v, want %v: %v", clock.Time, peerTime, err)
+	}
 	if p.Protocol() == "iec101" {
 		delay, err := p.MeasureDelay(ctx)
 		peerCheck(t, err, p.LoadDelay(ctx, delay))

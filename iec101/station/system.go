@@ -22,8 +22,12 @@ func (c *Client) SyncClock(ctx context.Context) error {
 	return c.setClock(ctx, time.Now(), iecapp.Stamped)
 }
 
-// SetClock sets the station's clock to t, in the station's zone. It is a control.
-func (c *Client) SetClock(ctx context.Context, t time.Time) error { return c.setClock(ctx, t, 0) }
+// SetClock sets the station's clock, in the station's zone, so that it reads now
+// at the moment of the call. Time spent waiting for the line is added. It is a
+// control.
+func (c *Client) SetClock(ctx context.Context, now time.Time) error {
+	return c.setClock(ctx, now, iecapp.Running)
+}
 
 func (c *Client) setClock(ctx context.Context, t time.Time, mode iecapp.Mode) error {
 	mode = c.orBroadcast(mode | iecapp.Control)

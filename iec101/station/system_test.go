@@ -46,7 +46,7 @@ func TestSummerTimeResolvesTheRepeatedHour(t *testing.T) {
 			r.rtu.Set(asdu.Object{Type: asdu.FloatCP56, Address: 99, Time: asdu.Stamp{At: at}})
 			o, err := client.Read(r.Context(), 99)
 			r.must(err)
-			if set := r.rtu.Requests()[2*i].Objects[0].Time.At; !set.Equal(at) || !o.Time.At.Equal(at) {
+			if set := r.rtu.Requests()[2*i].Objects[0].Time.At; set.Sub(at).Abs() > timeout || !o.Time.At.Equal(at) {
 				r.Errorf("%v was set as %v and read as %v", at, set, o.Time.At)
 			}
 		}
@@ -120,5 +120,18 @@ func TestGlobalAddress(t *testing.T) {
 		// Each has a confirmation and a termination about its data.
 		r.wantValues(own.values(), append(series(0, 61, 10), 0))
 		r.wantValues(rest.values(), []float64{0, -5, 0})
+	})
+}
+
+func TestSetClockAddsTheWaitForTheLine(t *testing.T) {
+	onLink(t, "balanced", func(r *rig) { // it takes a while to start
+		noon, began := time.Date(2024, 3, 15, 12, 0, 0, 0, time.UTC), time.Now()
+		r.handle(func(request *asdu.ASDU) []asdu.ASDU {
+			if got, want := request.Objects[0].Time.At, noon.Add(time.Since(began)); want.Sub(got).Abs() > time.Millisecond {
+				r.Errorf("the clock was set to %v, want %v", got, want)
+			}
+			return confirmOnly(request)
+		})
+		r.must(r.client.SetClock(r.Context(), noon))
 	})
 }

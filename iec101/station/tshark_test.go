@@ -42,7 +42,7 @@ var dissectedASDU = dissected{"iec60870_asdu", `typeid causetx ioa sco.on sco.qu
 	cp56time.year cp56time.month cp56time.day cp56time.hour cp56time.min cp56time.ms`}
 
 // dissectedRequests sends every kind of ASDU, and returns what tshark should find.
-func dissectedRequests(t *testing.T, c *station.Client) (want []string) {
+func dissectedRequests(t *testing.T, c *station.Client, lag time.Duration) (want []string) {
 	const tag = " year=24 month=3 day=15 hour=12 min=34 ms=56789"
 	ctx := t.Context()
 	sent := func(err error, texts ...string) {
@@ -81,7 +81,7 @@ func dissectedRequests(t *testing.T, c *station.Client) (want []string) {
 	sent(c.FreezeCounters(ctx, 4, station.FreezeAndReset), "typeid=101 causetx=6 ioa=0 rqt=4 frz=2")
 	sent(only(c.AppendRead(ctx, nil, 1301, 1)), "typeid=102 causetx=5 ioa=1301")
 	sent(only(c.AppendRead(ctx, nil, 20736, 3)), "typeid=102 causetx=5 ioa=20736")
-	sent(c.SetClock(ctx, peerTime), "typeid=103 causetx=6 ioa=0"+tag)
+	sent(c.SetClock(ctx, peerTime.Add(-lag)), "typeid=103 causetx=6 ioa=0"+tag)
 	sent(c.ResetProcess(ctx, station.ResetEvents), "typeid=105 causetx=6 ioa=0 qrp=2")
 	sent(c.LoadDelay(ctx, 1234*time.Millisecond), "typeid=106 causetx=3 ioa=0")
 	load := func(typ asdu.Type, qualifier uint8, values ...float64) error {
@@ -120,7 +120,7 @@ func TestTshark104(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		line, client := open(t, &requests, iec104.Config{}, 1)
 		defer line.Close()
-		want = dissectedRequests(t, client)
+		want = dissectedRequests(t, client, 0)
 
 		line, client = open(t, &frames, iec104.Config{Originator: 9, T3: 40 * time.Second}, 4660)
 		defer line.Close()
@@ -205,7 +205,11 @@ func TestTshark101(t *testing.T) {
 				all, err2 := line.Client(k.config.Format.Broadcast(), iec101.ClientConfig{})
 				peerCheck(t, err1, err2)
 
-				want = dissectedRequests(t, client)
+				lag := settling
+				if k.config.Balanced {
+					lag = 0
+				}
+				want = dissectedRequests(t, client, lag)
 				peerCheck(t, client.Test(t.Context()), all.Refresh(t.Context(), station.All))
 				want = append(want, "typeid=104 causetx=6 ioa=0", "typeid=100 causetx=6 ioa=0 qoi=20")
 				idle, cancel := context.WithTimeout(t.Context(), 15*time.Second)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/gridpoll/gridpoll/iec101"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
@@ -55,7 +56,7 @@ func TestRecorded104(t *testing.T) {
 		defer line.Close()
 		client, err := line.Client(1, iec104.ClientConfig{})
 		peerCheck(t, err)
-		replay(t, client)
+		replay(t, client, 0)
 		peerCheck(t, client.Execute(t.Context(), station.Command{
 			Type: asdu.DoubleCommandCP56, Address: 5001, Value: asdu.DoubleOff, Qualifier: station.LongPulse, Time: peerTime, AwaitTermination: true,
 		}))
@@ -74,13 +75,16 @@ func TestRecorded101(t *testing.T) {
 		defer line.Close()
 		client, err := line.Client(1, iec101.ClientConfig{})
 		peerCheck(t, err)
-		replay(t, client)
+		replay(t, client, settling)
 		peerCheck(t, client.Test(t.Context()))
 	})
 }
 
-// replay runs the procedures that both recordings have.
-func replay(t *testing.T, c *station.Client) {
+// An unbalanced link on a pipe looks for stale input this long before each frame.
+const settling = time.Millisecond
+
+// replay runs the procedures that both recordings have. A request leaves after lag.
+func replay(t *testing.T, c *station.Client, lag time.Duration) {
 	ctx := t.Context()
 	count := func(objects []asdu.Object, err error) int {
 		t.Helper()
@@ -98,7 +102,7 @@ func replay(t *testing.T, c *station.Client) {
 
 	held := station.Command{Type: asdu.DoubleCommand, Address: 5001, Value: asdu.DoubleOff, Qualifier: station.Persistent}
 	peerCheck(t, err,
-		c.SetClock(ctx, peerTime),
+		c.SetClock(ctx, peerTime.Add(-lag)),
 		c.FreezeCounters(ctx, 1, station.FreezeOnly),
 		c.Select(ctx, held),
 		c.Deselect(ctx, held),

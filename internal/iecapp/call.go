@@ -26,6 +26,8 @@ const (
 	Collect
 	// Stamped puts the time of sending into the request's one object.
 	Stamped
+	// Running adds the wait before sending to the time in the request's one object.
+	Running
 )
 
 func (m Mode) has(flag Mode) bool { return m&flag != 0 }
@@ -52,10 +54,12 @@ type Call struct {
 	wake    chan struct{}
 	alarm   *time.Timer
 	began   time.Time
+	given   time.Time // the request's time tag when it began
 
 	// Guarded by the mux.
 	stage    stage
-	attended bool      // the caller is still there
+	attended bool // the caller is still there
+	sentAt   time.Time
 	progress time.Time // when the station last did something for this call
 	expiry   time.Time // unattended: when to stop expecting the answer
 	serial   uint64    // the mux's count at sending
@@ -111,21 +115,26 @@ func (s *station) setClock(c *Call) {
 func (c *Call) Arm() []byte {
 	m := c.client.station.mux
 	now := time.Now()
-	if c.mode.has(Stamped) {
+	if c.mode.has(Stamped | Running) {
 		c.stamp(now)
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	c.stage, c.progress, c.result.Sent, c.serial = sent, now, now, m.received
+	c.stage, c.sentAt, c.progress, c.result.Sent, c.serial = sent, now, now, now, m.received
 	return c.request
 }
 
 func (c *Call) stamp(now time.Time) {
-	c.object[0].Time = asdu.Stamp{At: now}
-	c.object[0].Elapsed = IntoMinute(now)
+	at := now
+	if c.mode.has(Running) {
+		at = c.given.Add(now.Sub(c.began))
+	}
+	c.object[0].Time, c.object[0].Elapsed = asdu.Stamp{At: at}, IntoMinute(now)
 	a := asdu.ASDU{Header: c.header, Objects: c.object[:]}
-	// The same request has been encoded before, with a time just before this.
-	c.request, _ = c.client.Profile().Format.Append(c.request[:0], &a, c.client.settings.Zone)
+	// Only a year past the last can fail, and then the earlier encoding stands.
+	if request, err := c.client.Profile().Format.Append(c.request[:0], &a, c.client.settings.Zone); err == nil {
+		c.request = request
+	}
 }
 
 // IntoMinute returns t as a CP16Time2a.
@@ -205,6 +214,13 @@ func (s *station) interrupt(cause error) {
 		}
 	}
 	s.forget((*Call).spent)
+}
+
+// overdueAt returns when the rest of an abandoned call's answer is given up on.
+// A station that never stops answering cannot put that off for good.
+func (c *Call) overdueAt() time.Time {
+	settings := &c.client.settings
+	return Earliest(c.progress, c.sentAt.Add(settings.ProcedureTimeout)).Add(2 * settings.Timeout)
 }
 
 // spent reports whether neither a caller nor the station has any use for the call.

@@ -55,7 +55,7 @@ func (c *Client) enter(request *asdu.ASDU, mode Mode, urgent bool, dst []asdu.Ob
 		began: now, progress: now, attended: true, result: Result{Objects: dst},
 	}
 	copy(call.object[:], request.Objects)
-	call.next = call.object[0].Address
+	call.next, call.given = call.object[0].Address, call.object[0].Time.At
 	s.calls = append(s.calls, call)
 	holding := m.holding > 0
 	m.changed.Notify()
@@ -152,7 +152,7 @@ func (c *Call) leave(err error) (Result, error) {
 	}
 	result := c.result
 	c.attended, c.result = false, Result{}
-	if c.expiry = c.progress.Add(2 * settings.Timeout); c.lingers() {
+	if c.expiry = c.overdueAt(); c.lingers() {
 		c.expiry = result.Sent.Add(settings.ProcedureTimeout)
 	}
 	if c.stage == unsent || c.stage == finished {

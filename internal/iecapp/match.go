@@ -154,6 +154,7 @@ func (c *Call) take(a *asdu.ASDU, role role, malformed error) (used bool) {
 	used = !c.lingers()
 	if used && !c.attended {
 		s.mux.profile.Line().Count.LateReplies.Add(1)
+		c.expiry = c.overdueAt()
 	}
 	switch {
 	case c.probed:

@@ -3,6 +3,7 @@ package iecapp
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -33,6 +34,8 @@ func (c *Call) awaitTurn(ctx context.Context) error {
 			err = c.Sleep(ctx, expiry)
 		case time.Now().Before(expiry):
 			_, err = link.Await(ctx, c, expiry)
+		case c.sparesControl():
+			err = c.Sleep(ctx, time.Now().Add(c.client.settings.Timeout/4))
 		default:
 			err = c.writeOff(ctx, earlier)
 		}
@@ -88,6 +91,19 @@ func (c *Call) conflicts(other *Call) bool {
 		return other.attended || (c.next < other.end() && other.next < c.end())
 	}
 	return c.object[0].Address == other.object[0].Address
+}
+
+// sparesControl reports whether to put off reconnecting, which would leave the
+// outcome of a control that is under way unknown.
+func (c *Call) sparesControl() bool {
+	m := c.client.station.mux
+	if !m.profile.Network || time.Since(c.began) > c.client.settings.ProcedureTimeout {
+		return false
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	underWay := func(other *Call) bool { return other.attended && other.stage != unsent && other.IsControl() }
+	return slices.ContainsFunc(m.stations, func(s *station) bool { return slices.ContainsFunc(s.calls, underWay) })
 }
 
 // writeOff has the link rule out the answers that are overdue.

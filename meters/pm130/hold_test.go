@@ -29,14 +29,14 @@ func (r *rig) toggle() (changes []string) {
 // ends without a word. It returns the meter as the next program finds it.
 func (r *rig) stallAndDie(b bench, meanwhile func()) {
 	ctx, die := context.WithCancel(r.t.Context())
-	ended := make(chan error)
-	go func() {
-		ended <- r.Events(ctx, func(meters.Event) error { <-ctx.Done(); return ctx.Err() })
-	}()
+	var stream sync.WaitGroup
+	stream.Go(func() {
+		_ = r.Events(ctx, func(meters.Event) error { <-ctx.Done(); return ctx.Err() })
+	})
 	meanwhile()
 	succeed(r.t, r.closeLine())
 	die()
-	<-ended
+	stream.Wait()
 	r.Meter = must(pm130.New(r.reopen(), b.config))(r.t)
 }
 

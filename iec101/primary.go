@@ -11,6 +11,9 @@ import (
 	"github.com/gridpoll/gridpoll/internal/line"
 )
 
+// A station repeats a frame by its own timer, however short our time-out is.
+const repeatsWithin = 3 * time.Second
+
 // primary is one client's way to the station on a balanced link.
 type primary struct {
 	iecapp.Pushed
@@ -110,7 +113,7 @@ func (k *primary) Send(ctx context.Context, call *iecapp.Call) error {
 func (k *primary) Flush(ctx context.Context, call *iecapp.Call) error {
 	return k.inTurn(ctx, call, func(conn *line.Conn) (bool, error) {
 		// An answer is known to be missing, so allow for the station's repetitions.
-		return false, k.start(ctx, conn, 3*k.timeout)
+		return false, k.start(ctx, conn, max(3*k.timeout, repeatsWithin))
 	})
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/iec101"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/internal/simline"
@@ -47,42 +48,42 @@ func onEachFault(t *testing.T, test func(r *rig, flawless bool)) {
 	}
 }
 
+func TestFaultsGiveNoWrongValue(t *testing.T) { onEachFault(t, wantNoWrongValue) }
+
 // Every round has its own value, so an answer to an earlier one would show.
-func TestFaultsGiveNoWrongValue(t *testing.T) {
-	onEachFault(t, func(r *rig, flawless bool) {
-		const rounds = 120
-		random := rand.New(rand.NewPCG(1, 2))
-		succeeded := 0
-		for round := range rounds {
-			r.rtu.Set(asdu.Object{Type: asdu.Float, Address: 1, Value: float64(round)})
-			limit := time.Hour
-			if !flawless && round%7 == 0 {
-				limit = time.Duration(random.Int64N(int64(100 * time.Millisecond)))
-			}
-			ctx, cancel := context.WithTimeout(r.Context(), limit)
-			read, want := r.client.AppendRead, 3
-			if round%4 == 0 {
-				want = 60
-				read = func(ctx context.Context, dst []asdu.Object, _ uint32, _ int) ([]asdu.Object, error) {
-					return r.client.AppendInterrogate(ctx, dst, station.All)
-				}
-			}
-			objects, err := read(ctx, nil, 1, want)
-			cancel()
-			if err == nil {
-				r.wantValues(values(objects), append([]float64{float64(round)}, series(2, want+1, 10)...))
-				succeeded++
-			} else if flawless {
-				r.Fatal(err)
+func wantNoWrongValue(r *rig, flawless bool) {
+	const rounds = 120
+	random := rand.New(rand.NewPCG(1, 2))
+	succeeded := 0
+	for round := range rounds {
+		r.rtu.Set(asdu.Object{Type: asdu.Float, Address: 1, Value: float64(round)})
+		limit := time.Hour
+		if !flawless && round%7 == 0 {
+			limit = time.Duration(random.Int64N(int64(100 * time.Millisecond)))
+		}
+		ctx, cancel := context.WithTimeout(r.Context(), limit)
+		read, want := r.client.AppendRead, 3
+		if round%4 == 0 {
+			want = 60
+			read = func(ctx context.Context, dst []asdu.Object, _ uint32, _ int) ([]asdu.Object, error) {
+				return r.client.AppendInterrogate(ctx, dst, station.All)
 			}
 		}
-		if succeeded < rounds/5 {
-			r.Errorf("only %d of %d reads succeeded", succeeded, rounds)
+		objects, err := read(ctx, nil, 1, want)
+		cancel()
+		if err == nil {
+			r.wantValues(values(objects), append([]float64{float64(round)}, series(2, want+1, 10)...))
+			succeeded++
+		} else if flawless {
+			r.Fatal(err)
 		}
-		r.server.SetFaults(simline.Faults{})
-		time.Sleep(10 * timeout)
-		r.wantRead(2, 20)
-	})
+	}
+	if succeeded < rounds/5 {
+		r.Errorf("only %d of %d reads succeeded", succeeded, rounds)
+	}
+	r.server.SetFaults(simline.Faults{})
+	time.Sleep(10 * timeout)
+	r.wantRead(2, 20)
 }
 
 func TestFaultsRepeatNoControl(t *testing.T) {
@@ -132,5 +133,16 @@ func TestFaultsLoseNoEventUnreported(t *testing.T) {
 			return
 		}
 		r.wantValues(got, series(0, events, 1))
+	})
+}
+
+// A balanced station repeats a lost frame by its own timer, however short ours is.
+func TestShortTimeoutTakesNoRepeatedAnswer(t *testing.T) {
+	onLink(t, "balanced", func(r *rig) {
+		client, err := r.line.(*iec101.Line).Client(1, iec101.ClientConfig{Timeout: timeout / 10})
+		r.must(err)
+		r.server.SetFaults(simline.Faults{Lose: 5})
+		r.client = client
+		wantNoWrongValue(r, false)
 	})
 }

@@ -44,7 +44,7 @@ func allowed(from, to string) bool {
 	toLevel, toPrefix := layerOf(to)
 	switch {
 	case from == "meters" || from == "meters/poller": // these know no protocol
-		return slices.Contains([]string{".", "meters", "internal/fail"}, to)
+		return slices.Contains([]string{".", "meters", "internal/fail", "internal/line"}, to)
 	case from == "iec101/asdu":
 		return to == "." || to == "internal/fail"
 	}

@@ -3,6 +3,7 @@ package pqmii
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
@@ -18,6 +19,8 @@ type outstation struct {
 	*reader.Reader[dnp3Setup, *pqmiimap.DNP3Point]
 	client *dnp3.Client
 	config Config
+
+	recognized atomic.Bool // the latest model check passed
 }
 
 // NewDNP3 returns a meter on the port that is set to DNP3. It does no I/O. Closing

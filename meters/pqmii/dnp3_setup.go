@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/fail"
@@ -22,16 +23,13 @@ type dnp3Setup struct {
 
 // Load implements [reader.Source].
 func (o *outstation) Load(ctx context.Context) (dnp3Setup, *dnp3Table, error) {
-	if err := o.checkModel(ctx); err != nil {
-		return dnp3Setup{}, nil, err
-	}
 	phaseVoltage, lineVoltage := analog(pqmiimap.AIAveragePhaseVoltage), analog(pqmiimap.AIAverageLineVoltage)
 	analysis := pqmiimap.DNP3At(pqmiimap.GroupBinary, pqmiimap.BIAnalysis)
 	points := []*pqmiimap.DNP3Point{phaseVoltage, lineVoltage, analysis}
 	for index := range pqmiimap.NominalPoints {
 		points = append(points, analog(index))
 	}
-	values, err := o.readOnce(ctx, points)
+	values, err := o.checkAndRead(ctx, points)
 	if err != nil {
 		return dnp3Setup{}, nil, err
 	}
@@ -70,6 +68,24 @@ func (o *outstation) Load(ctx context.Context) (dnp3Setup, *dnp3Table, error) {
 func (n *nominals) suggestDelta() bool {
 	rating := n[pqmiimap.AIVTRatio] / 10 * n[pqmiimap.AIVTSecondary]
 	return rating > 1 && math.Abs(n[pqmiimap.AILineVoltage]-rating) <= 1 && n[pqmiimap.AIPhaseVoltage] < 0.6*rating
+}
+
+// checkAndRead is readOnce after a model check. Once the meter is known, one request
+// does both, since on a bad line every further one is a chance to fail.
+func (o *outstation) checkAndRead(ctx context.Context, points []*pqmiimap.DNP3Point) (map[*pqmiimap.DNP3Point]float64, error) {
+	if o.recognized.Load() {
+		product := analog(pqmiimap.AIProduct)
+		values, err := o.readOnce(ctx, append(slices.Clip(points), product))
+		if err != nil || values[product] == pqmiimap.DeviceCode {
+			return values, err
+		}
+	}
+	err := o.checkModel(ctx)
+	o.recognized.Store(err == nil)
+	if err != nil {
+		return nil, err
+	}
+	return o.readOnce(ctx, points)
 }
 
 func (o *outstation) checkModel(ctx context.Context) error {

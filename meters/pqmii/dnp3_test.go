@@ -194,6 +194,21 @@ func TestDNP3ModelCheck(t *testing.T) {
 	})
 }
 
+func TestDNP3ReloadIsOneRequestThatChecksTheModel(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := analogs{}.rig(t, pqmii.Config{})
+		must(r.Points(t.Context()))
+		requests := r.outstation.Requests()
+		time.Sleep(time.Minute)
+		must(r.Points(t.Context()))
+		same(t, r.outstation.Requests()-requests, 1)
+
+		r.set(30, 144, 65)
+		isWrongModel(t, r.EraseEnergy(t.Context()), "product device code 65")
+		same(t, r.commands, nil)
+	})
+}
+
 func TestControlPoints(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, ctx := analogs{}.rig(t, pqmii.Config{}), t.Context()

@@ -9,7 +9,7 @@ import (
 // The registers that the full scales follow from. Each CT's secondary is in the
 // register after its primary.
 const (
-	v4PTRatio    = 3
+	v4PTRatio    = satecdnp3.V4PTRatioRegister
 	ctPrimary    = 5
 	i4CTPrimary  = 7
 	ixCTPrimary  = 9

@@ -37,59 +37,78 @@ const (
 	exact
 )
 
-// checkModel returns a *meters.ModelError unless the device is of m's model. The
-// right meter is asked only for points that its guide lists.
-func (m *Meter) checkModel(ctx context.Context) error {
+var (
+	idRegisters    = Inputs(modelID)
+	pm296Registers = slices.Concat(Inputs(pm296Firmware, pm296Options), Settings(pm296Averaging, pm296Frequency, pm296Scaling))
+)
+
+// checkAndRead reads wants if the device is of m's model, and returns a
+// *meters.ModelError if not. The right meter is asked only for points that its guide
+// lists. Once it is known, one request does both, since on a bad line every
+// further one is a chance to fail.
+func (m *Meter) checkAndRead(ctx context.Context, wants []dnp3meter.Want) (Registers, error) {
+	identity, check := idRegisters, m.checkID
 	if m.model.IDs == nil {
-		return m.checkPM296(ctx)
+		identity, check = pm296Registers, m.checkPM296
 	}
-	id, err := m.readModelID(ctx)
-	if err != nil || slices.Contains(m.model.IDs, id) {
-		return err
+	together := m.recognized.Load()
+	if together {
+		identity = slices.Concat(identity, wants)
+	}
+	r, err := m.probe(ctx, identity)
+	if err != nil {
+		return nil, err
+	}
+	err = check(ctx, r)
+	m.recognized.Store(err == nil)
+	if err != nil || together {
+		return r, err
+	}
+	return m.registers(ctx, wants)
+}
+
+func (m *Meter) checkID(ctx context.Context, r Registers) error {
+	id := r.Input(modelID)
+	if slices.Contains(m.model.IDs, id) {
+		return nil
 	}
 	if id == 0 {
-		switch like, err := m.likenessToPM296(ctx); {
+		switch r, err := m.probe(ctx, pm296Registers); {
 		case err != nil:
 			return err
-		case like != unlike:
+		case r.likenessToPM296() != unlike:
 			return m.wrongModel("PM296/RPM096")
 		}
 	}
 	return m.wrongModel(nameOf(id))
 }
 
-func (m *Meter) checkPM296(ctx context.Context) error {
-	like, err := m.likenessToPM296(ctx)
-	if err != nil || like == exact {
-		return err
+func (m *Meter) checkPM296(ctx context.Context, r Registers) error {
+	like := r.likenessToPM296()
+	if like == exact {
+		return nil
 	}
-	id, err := m.readModelID(ctx)
+	r, err := m.probe(ctx, idRegisters)
+	id := r.Input(modelID)
 	if err != nil || id == 0 && like == plausible {
 		return err
 	}
 	return m.wrongModel(nameOf(id))
 }
 
-func (m *Meter) likenessToPM296(ctx context.Context) (likeness, error) {
-	r, err := m.probe(ctx, slices.Concat(Inputs(pm296Firmware, pm296Options), Settings(pm296Averaging, pm296Frequency, pm296Scaling)))
+func (r Registers) likenessToPM296() likeness {
 	firmware := r.Input(pm296Firmware)
 	setting := func(index int) float64 { return r.Setting(index, math.MinInt32, math.MaxInt32) }
 	switch {
 	case firmware < 0 || firmware > math.MaxUint16, firmware == 0 && r.Input(pm296Options) == 0:
-		return unlike, err
+		return unlike
 	case setting(pm296Scaling) != 0 && setting(pm296Scaling) != 1:
-		return unlike, err
+		return unlike
 	case r.hasSetting(pm296Scaling) && slices.Contains([]float64{8, 16, 32}, setting(pm296Averaging)) &&
 		slices.Contains([]float64{50, 60}, setting(pm296Frequency)):
-		return exact, err
+		return exact
 	}
-	return plausible, err
-}
-
-// readModelID returns 0 if the device has none.
-func (m *Meter) readModelID(ctx context.Context) (int, error) {
-	r, err := m.probe(ctx, Inputs(modelID))
-	return r.Input(modelID), err
+	return plausible
 }
 
 // probe is registers for a device of any make, which may decline in any way.

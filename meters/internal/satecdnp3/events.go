@@ -15,8 +15,16 @@ func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) err
 	var decoded *State
 	var decoder dnp3meter.Decoder
 	stream := dnp3meter.Stream{Client: m.client, EventInterval: m.config.EventInterval, ReportInterval: m.config.ReportInterval}
+	unchecked := false // values have come since the setup was last looked at
+	stream.Inspect = func(batch dnp3.Batch) { unchecked = len(batch.Events)+len(batch.Static) > 0 }
 	stream.Decoder = func(ctx context.Context) (dnp3meter.Decoder, error) {
 		err := m.reader.Consistently(ctx, func(state *State) error {
+			if unchecked {
+				unchecked = false
+				if err := m.recheck(ctx, state.Setup); err != nil {
+					return err
+				}
+			}
 			if state == decoded {
 				return nil
 			}

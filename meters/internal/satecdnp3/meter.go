@@ -5,6 +5,7 @@ package satecdnp3
 import (
 	"context"
 	"math"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
@@ -37,6 +38,7 @@ type Meter struct {
 	reader *reader.Reader[Setup, satecmap.Spec]
 	// commanding keeps one command from clearing the password under another.
 	commanding gate
+	recognized atomic.Bool // the latest model check passed
 }
 
 var _ satec.Meter = (*Meter)(nil)
@@ -74,13 +76,16 @@ func (m *Meter) ReadClass0(ctx context.Context) ([]meters.Reading, error) {
 	var readings []meters.Reading
 	err := m.reader.Consistently(ctx, func(state *State) error {
 		points, err := m.client.Read(ctx, dnp3.Class0)
+		if err != nil {
+			return err
+		}
 		readings = nil
 		for i := range points {
 			if reading, listed := readingOf(state, &points[i]); listed {
 				readings = append(readings, reading)
 			}
 		}
-		return err
+		return m.recheck(ctx, state.Setup)
 	})
 	if err != nil {
 		return nil, err

@@ -43,6 +43,9 @@ const (
 	ptRatioRegister = 1
 )
 
+// V4PTRatioRegister belongs to the model whose fourth voltage has a PT of its own.
+const V4PTRatioRegister = 3
+
 // Offsets from Model.DNPOptions.
 const (
 	remapOption        = 10
@@ -52,10 +55,7 @@ const (
 )
 
 func (m *Meter) load(ctx context.Context) (Setup, error) {
-	if err := m.checkModel(ctx); err != nil {
-		return Setup{}, err
-	}
-	r, err := m.registers(ctx, m.model.setupRegisters())
+	r, err := m.checkAndRead(ctx, m.model.setupRegisters())
 	if err != nil {
 		return Setup{}, err
 	}

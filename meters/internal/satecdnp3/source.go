@@ -38,23 +38,44 @@ func (s source) Load(ctx context.Context) (Setup, *satecmap.Table, error) {
 }
 
 func (s source) Prepare(setup Setup, wanted []reader.Wanted[satecmap.Spec]) reader.Poll {
-	wants := make([]dnp3meter.Want, len(wanted))
-	for i, w := range wanted {
-		wants[i] = dnp3meter.Want{Variation: variations[w.Spec.Kind], Index: uint16(w.Spec.Index)}
-	}
-	fetch := dnp3meter.NewFetch(s.client, dnp3meter.Rules{Listed: s.lists}, wants)
+	wants := wantsOf(wanted)
+	fetch := s.newFetch(wants)
+	var guarded *guardedFetch // most meters never need it
 	wantsFrozen := slices.ContainsFunc(wants, isFrozen)
-	return func(ctx context.Context, readings []meters.Reading) error {
+	return func(ctx context.Context, readings []meters.Reading) (err error) {
 		gotFrozen := false
 		visit := func(i int, p *dnp3.Point) {
 			gotFrozen = gotFrozen || p.Type == dnp3.FrozenCounter
 			setup.decode(&readings[wanted[i].Slot], wanted[i].Spec.Format, p)
 		}
-		if err := fetch.Run(ctx, visit); err != nil || gotFrozen || !wantsFrozen {
+		if s.cannotSignal() {
+			if guarded == nil {
+				guarded = s.newGuardedFetch(&setup, wanted)
+			}
+			err = guarded.Run(ctx, visit)
+		} else {
+			err = fetch.Run(ctx, visit)
+		}
+		if err != nil || gotFrozen || !wantsFrozen {
 			return err
 		}
-		return s.readAllFrozen(ctx, wants, visit)
+		if err := s.readAllFrozen(ctx, wants, visit); err != nil {
+			return err
+		}
+		return s.recheck(ctx, setup)
 	}
+}
+
+func wantsOf(wanted []reader.Wanted[satecmap.Spec]) []dnp3meter.Want {
+	wants := make([]dnp3meter.Want, len(wanted))
+	for i, w := range wanted {
+		wants[i] = dnp3meter.Want{Variation: variations[w.Spec.Kind], Index: uint16(w.Spec.Index)}
+	}
+	return wants
+}
+
+func (s source) newFetch(wants []dnp3meter.Want) *dnp3meter.Fetch {
+	return dnp3meter.NewFetch(s.client, dnp3meter.Rules{Listed: s.lists}, wants)
 }
 
 // readAllFrozen is for a meter that does not send frozen counters by variation and
@@ -77,5 +98,8 @@ func (s source) readAllFrozen(ctx context.Context, wants []dnp3meter.Want, visit
 func isFrozen(w dnp3meter.Want) bool { return w.Type() == dnp3.FrozenCounter }
 
 func (s source) lists(t dnp3.Type, index int) bool {
+	if t == dnp3.AnalogOutput {
+		return index <= V4PTRatioRegister
+	}
 	return s.model.Map().Lists(satecmap.Kind(t.String()), index)
 }

@@ -108,16 +108,20 @@ func (r Raw) With(more Raw) Raw {
 
 var groups = map[string]uint8{"BI": 1, "BO": 10, "BC": 20, "FBC": 21, "AI": 30, "AO": 40}
 
-// Outstation returns one that holds r and nothing else. Its class 0 is all of r,
-// in 16 bits without flags.
-func (r Raw) Outstation(config dnp3sim.Config) *dnp3sim.Outstation {
-	table := new(dnp3sim.Table)
+// Store puts r in a table, with 16 bits and no flags as the default variations.
+func (r Raw) Store(table *dnp3sim.Table) {
 	for address, value := range r {
 		kind, number, _ := strings.Cut(address, ":")
 		point := dnp3app.Object{Flags: dnp3app.Online, Value: value}
 		_, _ = fmt.Sscan(number, &point.Index)
 		table.Set(groups[kind], map[string]uint8{"BI": 1, "BO": 2, "BC": 6, "FBC": 10, "AI": 4, "AO": 2}[kind], point)
 	}
+}
+
+// Outstation returns one that holds r and nothing else. Its class 0 is all of r.
+func (r Raw) Outstation(config dnp3sim.Config) *dnp3sim.Outstation {
+	table := new(dnp3sim.Table)
+	r.Store(table)
 	config.Address, config.Database = Address, table
 	return dnp3sim.New(config)
 }

@@ -7,8 +7,6 @@ import (
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
-	"github.com/gridpoll/gridpoll/meters/internal/reader"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 )
 
 // cannotSignal reports whether a change of setup could go unannounced, because the
@@ -40,10 +38,10 @@ type guardedFetch struct {
 	expected []float64 // of the settings
 }
 
-func (s source) newGuardedFetch(setup *Setup, wanted []reader.Wanted[satecmap.Spec]) *guardedFetch {
+func (s source) newGuardedFetch(setup *Setup, wanted []wantedPoint) *guardedFetch {
 	settings := Settings(wiringRegister, ptRatioRegister)
 	expected := []float64{float64(setup.Wiring), math.Round(10 * setup.PTRatio)}
-	wantsV4 := slices.ContainsFunc(wanted, func(w reader.Wanted[satecmap.Spec]) bool { return w.Spec.Format.V4 })
+	wantsV4 := slices.ContainsFunc(wanted, func(w wantedPoint) bool { return w.Spec.Format.V4 })
 	if wantsV4 && setup.V4PTRatio != 0 {
 		settings = append(settings, Settings(V4PTRatioRegister)...)
 		expected = append(expected, math.Round(10*setup.V4PTRatio))

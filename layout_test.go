@@ -42,10 +42,10 @@ func layerOf(dir string) (level int, prefix string) {
 func allowed(from, to string) bool {
 	fromLevel, fromPrefix := layerOf(from)
 	toLevel, toPrefix := layerOf(to)
-	switch {
-	case from == "meters" || from == "meters/poller": // these know no protocol
+	switch from {
+	case "meters", "meters/poller": // these know no protocol
 		return slices.Contains([]string{".", "meters", "internal/fail", "internal/line"}, to)
-	case from == "iec101/asdu":
+	case "iec101/asdu":
 		return to == "." || to == "internal/fail"
 	}
 	return toLevel < fromLevel || toPrefix == fromPrefix

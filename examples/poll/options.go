@@ -67,7 +67,7 @@ func (o *options) parse(flags *flag.FlagSet, args []string) error {
 			return err
 		}
 		if args = flags.Args(); len(args) > 0 {
-			for _, name := range strings.Fields(strings.ReplaceAll(args[0], ",", " ")) {
+			for name := range strings.FieldsSeq(strings.ReplaceAll(args[0], ",", " ")) {
 				o.names = append(o.names, meters.Quantity(name))
 			}
 			args = args[1:]

@@ -22,6 +22,7 @@ type exchange struct {
 	limit    int  // of attempts
 	waiting  bool // for the reply to the latest attempt
 	deadline time.Time
+	passed   [][]byte // replies that were taken for copies
 }
 
 // orphan ends the repetitions of a request whose caller has been told that its
@@ -115,23 +116,32 @@ func (x *exchange) await(ctx context.Context) (ft12.Frame, error) {
 			return f, err
 		case err != nil:
 			return f, err
-		case f.Single && x.conn.Buffered() > 0 && x.prefersWhatFollows(ctx, &f), x.fits(f):
+		case f.Single && x.conn.Buffered() > 0 && x.prefersWhatFollows(ctx, &f):
 			x.waiting = false
 			return f, nil
+		case x.fits(f) && x.passesOver(f):
+			continue
+		case x.fits(f):
+			x.waiting = false
+			return x.unlessRivalled(ctx, f), nil
 		}
 		x.takeStray(f)
 	}
 }
 
-// prefersWhatFollows replaces an E5 with a reply that comes on its heels: the E5
-// was then noise.
-func (x *exchange) prefersWhatFollows(ctx context.Context, single *ft12.Frame) bool {
-	f, err := x.framer.read(ctx, x.conn, time.Now().Add(restOfFrameWithin))
+// prefersWhatFollows replaces a doubtful frame with a reply that comes on its heels.
+func (x *exchange) prefersWhatFollows(ctx context.Context, doubtful *ft12.Frame) bool {
+	f, err := x.framer.read(ctx, x.conn, x.heelsOf(*doubtful))
 	if err != nil || !x.fits(f) {
 		return false
 	}
-	*single = f
+	*doubtful = f
 	return true
+}
+
+// heelsOf returns when a reply as long as f would have followed it.
+func (x *exchange) heelsOf(f ft12.Frame) time.Time {
+	return time.Now().Add(restOfFrameWithin + x.wire.Endpoint().WireTime(len(f.Data)))
 }
 
 func (x *exchange) fits(f ft12.Frame) bool {
@@ -144,6 +154,10 @@ func (x *exchange) complete(reply ft12.Frame) (outcome, error) {
 		x.device.Answered()
 		x.lose(err)
 		return outcome{sent: sending}, err
+	}
+	if x.attempts > 1 {
+		x.doubled = x.doubled || sending
+		x.copies.expect(reply, x.attempts-1-x.passedOver(reply), x.timeout)
 	}
 	o := x.accept(x.function, reply)
 	if o.sent = sending && !o.busy; sending && o.busy && x.call != nil {

@@ -58,6 +58,9 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, sending bool) (o o
 	if !p.mux.Clear() {
 		return o, false, nil
 	}
+	if p.flush.Load() {
+		p.doubtUntil = time.Now().Add(overtakenWithin * p.timeout)
+	}
 	o, err = p.transact(ctx, p.next(sending, call != nil), call)
 	if err == nil && p.repeated {
 		// E5 has no address, so a second copy must not reach another station's turn.
@@ -107,9 +110,12 @@ func (p *poller) Await(ctx context.Context, call *iecapp.Call, until time.Time) 
 	if err := p.admit(ctx, call); err != nil {
 		return false, err
 	}
+	overdue := !time.Now().Before(until)
 	o, err := p.step(ctx, call, false)
-	if err != nil || o.more || !o.ready || (o.data && !isRoutine(o.cause)) {
-		return o.more || !o.ready, err
+	// Repetitions can use up a call's time before class 1 has had its poll.
+	untried := overdue && !o.blindSince.IsZero() && o.blindSince.Before(until)
+	if more := o.more || !o.ready || untried; err != nil || more || (o.data && !isRoutine(o.cause)) {
+		return more, err
 	}
 	return false, call.Sleep(ctx, iecapp.Earliest(time.Now().Add(pauseAfter(call.Quiet())), until))
 }

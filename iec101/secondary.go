@@ -26,7 +26,8 @@ const (
 const (
 	// Class 2 gets a poll after this many of class 1 in a row.
 	maxClass1Run = 8
-	// Class 1 gets a poll, announced or not, when a call has had this many of class 2.
+	// Class 1 gets a poll unannounced after this many of class 2, if a call waits
+	// or the station has never set ACD.
 	maxClass2Run = 3
 	// A queue that never runs dry counts as drained after this many ASDUs in a
 	// row that answer nothing.
@@ -52,13 +53,24 @@ type secondary struct {
 	lastPoll ft12.Control
 	run      int // polls of lastPoll's class in a row
 	drained  int // ASDUs in a row that answered nothing
+
+	// The request was repeated, so a station that keeps no frame count answers twice.
+	doubled bool
+	copies  copies
+	// Till then, an answer that has been written off may still come.
+	doubtUntil time.Time
+
+	announces  bool // it has set ACD, as some never do
+	usesClass1 bool // a poll of class 1 has found data
+	class1Next bool // class 1 is likely to have more, whatever ACD says
+	class1At   time.Time
 }
 
 // next returns the function of the frame that the link needs before any request,
 // or else of a poll.
 func (s *secondary) next(sending, awaiting bool) ft12.Control {
-	if s.flush.Swap(false) {
-		s.phase, s.drained = min(s.phase, drainingClass1), 0
+	if s.flush.Swap(false) || (sending && s.doubled) {
+		s.phase, s.drained, s.doubled = min(s.phase, drainingClass1), 0, false
 	}
 	switch {
 	case s.phase == needsStatus, s.repeated:
@@ -71,7 +83,8 @@ func (s *secondary) next(sending, awaiting bool) ft12.Control {
 		return ft12.SendConfirm
 	case s.lastPoll == ft12.RequestClass1 && s.run >= maxClass1Run:
 		return ft12.RequestClass2
-	case s.urgent.Load(), awaiting && s.lastPoll == ft12.RequestClass2 && s.run >= maxClass2Run:
+	case s.urgent.Load(), s.class1Next && !s.announces,
+		(awaiting || !s.announces) && s.lastPoll == ft12.RequestClass2 && s.run >= maxClass2Run:
 		return ft12.RequestClass1
 	}
 	return ft12.RequestClass2
@@ -86,12 +99,15 @@ type outcome struct {
 	more  bool       // the station has class 1 data, and is handing it over
 	cause asdu.Cause // of the data that came, if any
 	data  bool
+	// blindSince is the latest poll of class 1, if only a poll shows what that holds.
+	blindSince time.Time
 }
 
 // accept takes the reply to a frame with the given function.
 func (s *secondary) accept(asked ft12.Control, reply ft12.Frame) outcome {
 	s.device.Answered()
 	s.urgent.Store(reply.Control.Has(ft12.ACD))
+	s.announces = s.announces || reply.Control.Has(ft12.ACD)
 	s.full = reply.Control.Has(ft12.DFC)
 	o := outcome{asked: asked, busy: reply.Control.Function() == ft12.Busy}
 	switch asked {
@@ -103,7 +119,7 @@ func (s *secondary) accept(asked ft12.Control, reply ft12.Frame) outcome {
 		s.mux.Up()
 	case ft12.SendConfirm:
 		s.fcb ^= ft12.FCB
-		s.run = 0
+		s.run, s.class1Next = 0, s.usesClass1
 	default:
 		s.fcb ^= ft12.FCB
 		if o.data = reply.Control.Function() == ft12.UserData && len(reply.Data) > 0; o.data {
@@ -113,6 +129,9 @@ func (s *secondary) accept(asked ft12.Control, reply ft12.Frame) outcome {
 		s.notePoll(&o)
 	}
 	o.more = s.urgent.Load() && (o.data || asked != ft12.RequestClass1)
+	if !s.announces {
+		o.blindSince = s.class1At
+	}
 	o.ready = s.phase == available
 	o.busy = o.busy || (o.ready && s.full && asked != ft12.SendConfirm)
 	return o
@@ -123,6 +142,10 @@ func (s *secondary) notePoll(o *outcome) {
 		s.lastPoll, s.run = o.asked, 0
 	}
 	s.run++
+	if o.asked == ft12.RequestClass1 && !s.announces {
+		s.class1At, s.class1Next = time.Now(), o.data && !isRoutine(o.cause)
+		s.usesClass1 = s.usesClass1 || s.class1Next
+	}
 	if s.drained++; o.data && iecapp.IsAnswer(o.cause) {
 		s.drained = 0
 	}
@@ -154,6 +177,9 @@ func isRoutine(cause asdu.Cause) bool { return cause == asdu.Cyclic || cause == 
 // salvage takes data that came out of turn, unless it may be a second copy. It
 // comes so after a time-out, or when noise has passed for E5.
 func (s *secondary) salvage(f ft12.Frame) {
+	if s.copies.take(f) || s.mayBeWrittenOff(f) {
+		return
+	}
 	if (s.owed || (!s.repeated && s.phase > needsReset)) && s.mux.Full() == nil {
 		s.owed = false
 		s.mux.Deliver(f.Data, time.Now())

@@ -55,7 +55,8 @@ func newSA300(client *dnp3.Client, d Device, release func() error) (meters.Meter
 
 func newPM130(client *station.Client, d Device, release func() error) (meters.Meter, error) {
 	return pm130.New(client, pm130.Config{
-		SetupInterval: d.SetupInterval, Password: d.Password, HoldEvents: d.HoldEvents, Assumptions: d.Assume.PM130, OnClose: release,
+		SetupInterval: d.SetupInterval, Retries: d.Retries, Password: d.Password, HoldEvents: d.HoldEvents,
+		Assumptions: d.Assume.PM130, OnClose: release,
 	})
 }
 

@@ -13,6 +13,9 @@ type Config struct {
 	// SetupInterval is how long the meter's setup is trusted when nothing says
 	// that it has changed. Zero: a minute. Negative: it is read for each Read.
 	SetupInterval time.Duration
+	// Retries is how often a read command is sent again when a meter that was
+	// answering leaves it unanswered, or the line breaks. Zero: 2; negative: none.
+	Retries int
 	// ReportInterval is the time between the general interrogations of
 	// [Meter.Events]. They are also made at the start, and after a break, a
 	// restart, a loss or a change of setup. Zero: only then. Negative: never.

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/iecsim"
 	"github.com/gridpoll/gridpoll/internal/simline"
@@ -179,4 +180,37 @@ func TestReadDuringAWriteOfSetup(t *testing.T) {
 			wantGood(t, r.read(meters.VoltageL1N)[0], 230, 0.02)
 		}
 	})
+}
+
+// Neither the setup nor a poll fits between two of these faults.
+func TestReadsSucceedWhileAFaultRecurs(t *testing.T) {
+	for name, faults := range map[string]simline.Faults{
+		"late": {Late: 3}, "lose": {Lose: 5}, "hang up": {HangUp: 5},
+	} {
+		t.Run(name, func(t *testing.T) {
+			bench{config: pm130.Config{SetupInterval: -1}}.run(t, func(t *testing.T, r *rig) {
+				r.read()
+				r.server.SetFaults(faults)
+				for i := range 3 {
+					r.state.SetAll(map[meters.Quantity]float64{meters.VoltageL1N: float64(100 + i)})
+					wantGood(t, r.read()[0], float64(100+i), 0)
+				}
+			})
+		})
+	}
+}
+
+func TestOnlyAMeterThatWasAnsweringIsAskedAgain(t *testing.T) {
+	for retries, want := range map[int]int{0: 3, 1: 2, -1: 1} {
+		onBothLinks(t, bench{config: pm130.Config{Retries: retries}}, func(t *testing.T, r *rig) {
+			r.read(meters.Frequency)
+			r.intercept(func(*asdu.ASDU, []asdu.ASDU) []asdu.ASDU { return nil })
+			for _, requests := range []int{want, 1} {
+				r.taken()
+				_, err := r.Read(t.Context(), meters.Frequency)
+				wantError(t, err, gridpoll.ErrTimeout)
+				same(t, len(r.taken()), requests)
+			}
+		})
+	}
 }

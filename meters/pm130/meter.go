@@ -22,6 +22,8 @@ type Meter struct {
 	history  history
 	parking  parking
 
+	answering atomic.Bool // the latest read command was answered
+
 	aliasesOnce  sync.Once
 	needsAliases atomic.Bool
 

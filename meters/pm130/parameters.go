@@ -28,7 +28,7 @@ func (m *Meter) fetch(ctx context.Context, s *setup, block pm130map.Block) ([]fl
 	var refused error
 	var read func(offset, count int) error
 	read = func(offset, count int) error {
-		objects, err := m.client.AppendRead(ctx, nil, uint32(block.First+offset), count)
+		objects, err := m.ask(ctx, nil, block.First+offset, count)
 		switch {
 		case lacks(err) && count == 1:
 			values[offset], refused = math.NaN(), err

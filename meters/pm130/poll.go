@@ -86,7 +86,7 @@ func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
 		targets := p.reads[i]
 		first, last := targets[0].address, targets[len(targets)-1].address
 		var err error
-		p.objects, err = p.meter.client.AppendRead(ctx, p.objects[:0], uint32(first), last-first+1)
+		p.objects, err = p.meter.ask(ctx, p.objects, first, last-first+1)
 		switch {
 		case err == nil:
 			p.place(targets, readings)

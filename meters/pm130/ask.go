@@ -1,0 +1,32 @@
+package pm130
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/internal/line"
+)
+
+const defaultRetries = 2
+
+// ask runs one read command, into buffer's room. A Read takes several, so on a bad
+// line it would never finish if one fault undid them all. A meter that was already
+// silent is asked once. So is one that is being commanded: after a break, another
+// device may be there than the one whose model was checked.
+func (m *Meter) ask(ctx context.Context, buffer []asdu.Object, first, count int) ([]asdu.Object, error) {
+	retries := cmp.Or(m.config.Retries, defaultRetries)
+	if !m.answering.Load() || line.IsUrgent(ctx) {
+		retries = 0
+	}
+	for ; ; retries-- {
+		objects, err := m.client.AppendRead(ctx, buffer[:0], uint32(first), count)
+		if ctx.Err() != nil {
+			return objects, err
+		}
+		if silent := isSilence(err); !silent || retries <= 0 {
+			m.answering.Store(!silent)
+			return objects, err
+		}
+	}
+}

@@ -92,7 +92,14 @@ func (b *bus) takeStray(f ft12.Frame) {
 		return // our own echo
 	}
 	b.wire.Count.LateReplies.Add(1)
-	if s := b.find(f.Address); s != nil && f.Control.Function() == ft12.UserData && !f.Single {
+	s := b.find(f.Address)
+	if s == nil || f.Single {
+		return
+	}
+	if !s.repeated && s.phase > needsReset {
+		s.reorders.Store(true)
+	}
+	if f.Control.Function() == ft12.UserData {
 		s.salvage(f)
 	}
 }

@@ -80,8 +80,10 @@ func (x *exchange) unlessRivalled(ctx context.Context, f ft12.Frame) ft12.Frame 
 		return f
 	}
 	f.Data = bytes.Clone(f.Data)
-	if x.prefersWhatFollows(ctx, &f) && x.answersRead(f) {
-		f.Data = nil
+	if x.prefersWhatFollows(ctx, &f) {
+		if x.reorders.Store(true); x.answersRead(f) {
+			f.Data = nil
+		}
 	}
 	return f
 }

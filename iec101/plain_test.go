@@ -136,6 +136,24 @@ func TestAnswerThatWasWrittenOffComesAfterAll(t *testing.T) {
 	}
 }
 
+func TestMissingAnswerIsAwaitedOnAPathThatReorders(t *testing.T) {
+	unbalanced(t, func(s *script) {
+		ctx, cancel := context.WithCancel(s.Context())
+		done := start(func() error { _, err := s.client.Read(ctx, 7); return err })
+		s.play(startUp...)
+		s.play("> 73"+readSeven, "< 09", "< 00", "> 5b") // an old reply comes out of turn
+		cancel()
+		wantError(s.T, <-done, context.Canceled, "")
+		s.play("< 00") // and another passes for this poll's
+		time.Sleep(2 * time.Second)
+
+		done = s.startRead(2)
+		s.expectSilence(3 * time.Second)
+		s.play("< 08"+isOne, "> 7a", "< 09", "> 5b", "< 09", "> 73"+readSeven, "< 20", "> 5a", "< 08"+isTwo)
+		must(s, <-done)
+	})
+}
+
 // readWithALostReply reads 1 by a repeated poll, then starts the next read.
 func readWithALostReply(s *script, next float64) <-chan error {
 	done := s.startRead(1)

@@ -126,6 +126,12 @@ func (p *poller) Flush(ctx context.Context, call *iecapp.Call) error {
 	if err := p.admit(ctx, call); err != nil {
 		return err
 	}
+	if p.reorders.Swap(false) {
+		// Empty queues prove nothing on such a path. The wire is free meanwhile.
+		if err := p.wire.Sleep(ctx, overtakenWithin*p.timeout/2); err != nil {
+			return err
+		}
+	}
 	p.flush.Store(true)
 	return persist(ctx, call.LinkWait(ctx), func() (bool, error) {
 		for range maxStartUp {

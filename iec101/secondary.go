@@ -43,6 +43,7 @@ type secondary struct {
 	device   *line.Device
 	urgent   atomic.Bool // ACD
 	flush    atomic.Bool // the queues must be emptied before the next request
+	reorders atomic.Bool // a reply has been overtaken since the latest write-off
 	trailing atomic.Bool // class 2 may hold the rest of an interrogation that has been terminated
 
 	phase    phase

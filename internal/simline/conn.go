@@ -5,10 +5,14 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
-const pieceGap = time.Millisecond
+const (
+	pieceGap   = time.Millisecond
+	maxCatchUp = 2 * time.Millisecond
+)
 
 // conn is the slave's end of a connection, with the server's faults applied.
 type conn struct {
@@ -17,6 +21,8 @@ type conn struct {
 	writing chan struct{} // a lock that may be held while fake time passes
 	closed  chan struct{}
 	closing sync.Once
+
+	overslept atomic.Int64 // nanoseconds
 }
 
 func (c *conn) Read(b []byte) (int, error) {
@@ -66,13 +72,16 @@ func (c *conn) deliver(f fate) error {
 	return nil
 }
 
-// sleep reports whether the connection is still open after d.
+// sleep reports whether the connection is still open after d. Timers ring up to a
+// millisecond late, which the next sleep makes up for, so the wire keeps its speed.
 func (c *conn) sleep(d time.Duration) bool {
 	if d <= 0 {
 		return true
 	}
+	until := time.Now().Add(d - time.Duration(c.overslept.Swap(0)))
 	select {
-	case <-time.After(d):
+	case <-time.After(time.Until(until)):
+		c.overslept.Add(int64(min(time.Since(until), maxCatchUp)))
 		return true
 	case <-c.closed:
 		return false

@@ -3,6 +3,7 @@ package pm130
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/meters"
@@ -24,11 +25,14 @@ type target struct {
 
 // poll reads a fixed list of objects.
 type poll struct {
-	meter   *Meter
-	setup   setup
-	reads   [][]target // one read command each, in order of address
-	objects []asdu.Object
+	meter *Meter
+	setup setup
+	reads [][]target // one read command each, in order of address
 }
+
+// buffers holds answers while they are decoded. Few of a fleet's meters are being
+// read at any moment, so they share them.
+var buffers = sync.Pool{New: func() any { return new([]asdu.Object) }}
 
 func (m *Meter) prepare(s setup, wanted []reader.Wanted[pm130map.Spec]) *poll {
 	p := &poll{meter: m, setup: s}
@@ -82,14 +86,16 @@ func (s *setup) lists(span plan.Span) bool {
 }
 
 func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
+	objects := buffers.Get().(*[]asdu.Object)
+	defer buffers.Put(objects)
 	for i := 0; i < len(p.reads); {
 		targets := p.reads[i]
 		first, last := targets[0].address, targets[len(targets)-1].address
 		var err error
-		p.objects, err = p.meter.ask(ctx, p.objects, first, last-first+1)
+		*objects, err = p.meter.ask(ctx, *objects, first, last-first+1)
 		switch {
 		case err == nil:
-			p.place(targets, readings)
+			p.place(targets, *objects, readings)
 		case !lacks(err):
 			return err
 		case first < last:
@@ -107,14 +113,14 @@ func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
 	return nil
 }
 
-func (p *poll) place(targets []target, readings []meters.Reading) {
+func (p *poll) place(targets []target, objects []asdu.Object, readings []meters.Reading) {
 	for _, t := range targets {
 		i := t.address - targets[0].address
-		if i >= len(p.objects) || int(p.objects[i].Address) != t.address {
-			i = slices.IndexFunc(p.objects, func(o asdu.Object) bool { return int(o.Address) == t.address })
+		if i >= len(objects) || int(objects[i].Address) != t.address {
+			i = slices.IndexFunc(objects, func(o asdu.Object) bool { return int(o.Address) == t.address })
 		}
 		if i >= 0 {
-			p.setup.decode(&readings[t.slot], t.spec, &p.objects[i])
+			p.setup.decode(&readings[t.slot], t.spec, &objects[i])
 		}
 	}
 }

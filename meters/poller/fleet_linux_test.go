@@ -4,10 +4,13 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
+	"net"
 	"os"
 	"runtime/debug"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -95,12 +98,13 @@ func measureFleet(b *testing.B, size, seconds int) (figures fleetFigures) {
 	var opened []meters.Meter
 	defer func() {
 		_ = p.Close()
-		stopSimulators() // whoever hangs up first holds a port for a minute, and theirs can be reused
 		for _, meter := range opened {
 			_ = meter.Close()
 		}
+		stopSimulators()
 	}()
 	for i, device := range devices {
+		device.Dial = dialWithoutLinger(device.Endpoint)
 		meter, err := catalog.Open(device)
 		if err == nil {
 			opened = append(opened, meter)
@@ -132,6 +136,19 @@ func measureFleet(b *testing.B, size, seconds int) (figures fleetFigures) {
 	}
 	figures.percentOnTime = 100 * float64(total) / float64(size*seconds)
 	return figures
+}
+
+// dialWithoutLinger frees both ports on closing. They would otherwise be held for a
+// minute, and a few runs in a row would use up all there are.
+func dialWithoutLinger(endpoint string) func(context.Context) (io.ReadWriteCloser, error) {
+	return func(ctx context.Context) (io.ReadWriteCloser, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", strings.TrimPrefix(endpoint, "tcp://"))
+		if err != nil {
+			return nil, err
+		}
+		_ = conn.(*net.TCPConn).SetLinger(0) // cannot fail on an open socket
+		return conn, nil
+	}
 }
 
 func residentKiB(b *testing.B) int {

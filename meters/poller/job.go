@@ -24,6 +24,27 @@ func (p phase) of(d time.Duration) time.Duration {
 	return time.Duration(float64(d) * float64(p) / (1 << 32))
 }
 
+// A first poll connects and reads the setup. Thousands at once would queue for
+// the CPU, each with a stack that outweighs the rest of its meter.
+const (
+	rampBurst = 1000 // meters that start at once
+	rampStep  = time.Second / 2000
+)
+
+// ramp staggers the starts of meters that are added in bulk.
+type ramp struct{ latest time.Time }
+
+// next returns when the schedule of a meter that is added now begins.
+func (r *ramp) next(now time.Time) time.Time {
+	if earliest := now.Add(-rampBurst * rampStep); r.latest.Before(earliest) {
+		r.latest = earliest
+	}
+	if r.latest = r.latest.Add(rampStep); r.latest.After(now) {
+		return r.latest
+	}
+	return now
+}
+
 // job is the schedule of one group. Each time in it is reckoned from the one
 // before, never from when a poll ran, so it cannot drift. Aligned times are on
 // the wall clock and the others on the monotonic clock.
@@ -34,7 +55,7 @@ type job struct {
 	next   time.Time // the poll after that
 }
 
-func newJob(m *member, group Group, now time.Time, spread *phase) *job {
+func newJob(m *member, group Group, now, start time.Time, spread *phase) *job {
 	group.Quantities = slices.Clone(group.Quantities)
 	j := &job{Group: group, member: m}
 	if group.Align {
@@ -42,8 +63,8 @@ func newJob(m *member, group Group, now time.Time, spread *phase) *job {
 		return j
 	}
 	place := spread.next()
-	j.due = now.Add(place.of(min(group.Interval, firstPollWindow)))
-	j.next = now.Add(place.of(group.Interval))
+	j.due = start.Add(place.of(min(group.Interval, firstPollWindow)))
+	j.next = start.Add(place.of(group.Interval))
 	if j.next.Sub(j.due) < firstPollWindow {
 		j.next = j.next.Add(group.Interval)
 	}

@@ -16,7 +16,7 @@ func TestAlignedJobFollowsStepsOfTheClock(t *testing.T) {
 		{-time.Hour - time.Second, "11:00", 0},
 		{time.Hour + time.Second, "13:00", 59},
 	} {
-		j := newJob(nil, Group{Interval: time.Minute, Align: true}, noon, nil)
+		j := newJob(nil, Group{Interval: time.Minute, Align: true}, noon, noon, nil)
 		j.take(noon)
 		now := noon.Add(tc.step)
 		j.followClock(now)

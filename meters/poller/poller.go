@@ -68,6 +68,7 @@ type Poller struct {
 	byName map[string]*member
 	wires  map[string]*wire // those with a name
 	phase  phase            // of the next group that is not aligned
+	ramp   ramp
 }
 
 // New returns a Poller without meters.
@@ -103,9 +104,10 @@ func (p *Poller) Add(target Target) error {
 		m.restUntil = time.Now().Add(streamHeadStart)
 	}
 	now := time.Now()
+	start := p.ramp.next(now)
 	jobs := make([]*job, len(target.Groups))
 	for i, group := range target.Groups {
-		jobs[i] = newJob(m, group, now, &p.phase)
+		jobs[i] = newJob(m, group, now, start, &p.phase)
 	}
 	m.wire.add(jobs)
 	return nil

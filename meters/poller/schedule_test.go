@@ -40,6 +40,23 @@ func TestGroupsKeepTheirIntervalsWithoutDrift(t *testing.T) {
 	})
 }
 
+func TestMetersAddedInBulkStartOnARamp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := record(t, poller.Config{})
+		for i := range 7000 {
+			r.add(fmt.Sprint(i), "", &fake{}, every(time.Hour))
+		}
+		pass(5 * time.Second)
+		early, last := r.resultsOf("999", ""), r.resultsOf("6999", "")
+		if len(early) != 1 || early[0].Due.Sub(r.began) >= 2*time.Second {
+			t.Errorf("the 1,000th meter's polls: %+v", early)
+		}
+		if len(last) != 1 || last[0].Due.Sub(r.began) < 3*time.Second || last[0].Skipped != 0 {
+			t.Errorf("the 7,000th meter's polls: %+v", last)
+		}
+	})
+}
+
 func TestAlignedPollsFallOnTheClock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(7*time.Minute + 123*time.Millisecond)

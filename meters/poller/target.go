@@ -32,7 +32,8 @@ type Group struct {
 	Interval   time.Duration
 	// Align makes polls due when the UTC clock shows a multiple of Interval, such
 	// as on each quarter hour. Otherwise groups are spread over their interval,
-	// and the first poll is due within 2 s.
+	// and the first poll is due within 2 s, or later if thousands of meters are
+	// added at once.
 	Align bool
 }
 

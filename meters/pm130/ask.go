@@ -13,7 +13,8 @@ const defaultRetries = 2
 // ask runs one read command, into buffer's room. A Read takes several, so on a bad
 // line it would never finish if one fault undid them all. A meter that was already
 // silent is asked once. So is one that is being commanded: after a break, another
-// device may be there than the one whose model was checked.
+// device may be there than the one whose model was checked. Nor is a read repeated
+// that a held event has kept from its answer.
 func (m *Meter) ask(ctx context.Context, buffer []asdu.Object, first, count int) ([]asdu.Object, error) {
 	retries := cmp.Or(m.config.Retries, defaultRetries)
 	if !m.answering.Load() || line.IsUrgent(ctx) {
@@ -24,7 +25,7 @@ func (m *Meter) ask(ctx context.Context, buffer []asdu.Object, first, count int)
 		if ctx.Err() != nil {
 			return objects, err
 		}
-		if silent := isSilence(err); !silent || retries <= 0 {
+		if silent := isSilence(err); !silent || retries <= 0 || m.holds.Load() > 0 {
 			m.answering.Store(!silent)
 			return objects, err
 		}

@@ -28,6 +28,8 @@ func (m *Meter) holding(f func() error) (err error) {
 	if !m.config.HoldEvents {
 		return f()
 	}
+	m.holds.Add(1)
+	defer m.holds.Add(-1)
 	m.client.Hold(func() { err = f() })
 	return err
 }

@@ -22,7 +22,8 @@ type Meter struct {
 	history  history
 	parking  parking
 
-	answering atomic.Bool // the latest read command was answered
+	holds     atomic.Int32 // handlers that are running under a hold
+	answering atomic.Bool  // the latest read command was answered
 
 	aliasesOnce  sync.Once
 	needsAliases atomic.Bool

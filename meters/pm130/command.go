@@ -18,20 +18,6 @@ import (
 // lockWithin bounds the clearing of the password, which outlives the caller's context.
 const lockWithin = 3 * time.Second
 
-// gate is a lock whose wait can be cancelled. Its capacity is 1.
-type gate chan struct{}
-
-func (g gate) enter(ctx context.Context) error {
-	select {
-	case g <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (g gate) leave() { <-g }
-
 // command checks the model, then calls run with an urgent context. The setup has
 // only what the model ID shows, which costs one request rather than up to ten.
 func (m *Meter) command(ctx context.Context, op string, run func(context.Context, *setup) error) error {
@@ -49,10 +35,10 @@ func (m *Meter) configure(ctx context.Context, op string, command func() error) 
 	if err := m.reachable(); err != nil {
 		return m.wrap(op, fail.NotSent(err))
 	}
-	if err := m.configuring.enter(ctx); err != nil {
+	if err := m.configuring.Enter(ctx); err != nil {
 		return m.wrap(op, fail.NotSent(err))
 	}
-	defer m.configuring.leave()
+	defer m.configuring.Leave()
 	return m.wrap(op, command())
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/gate"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
 
@@ -19,7 +20,7 @@ const (
 // the setup is to acknowledge what came before it, so the handler gets each change
 // unscaled first. It outlives a stream, since the meter will not send it again.
 type parking struct {
-	turn    gate // held to call the handler; guards batches
+	turn    gate.Gate // held to call the handler; guards batches
 	batches []batch
 }
 
@@ -38,10 +39,10 @@ func (m *Meter) holding(f func() error) (err error) {
 // wait anew, so that those cancelled with the stream acknowledge nothing as it ends.
 func (s *stream) inTurn(ctx context.Context, f func() error) error {
 	return s.m.holding(func() error {
-		if err := s.m.parking.turn.enter(ctx); err != nil {
+		if err := s.m.parking.turn.Enter(ctx); err != nil {
 			return err
 		}
-		defer s.m.parking.turn.leave()
+		defer s.m.parking.turn.Leave()
 		if err := ctx.Err(); err != nil {
 			return err
 		}

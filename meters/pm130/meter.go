@@ -9,6 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/gate"
 	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
@@ -28,7 +29,7 @@ type Meter struct {
 	aliasesOnce  sync.Once
 	needsAliases atomic.Bool
 
-	configuring gate // held by a command that writes parameters
+	configuring gate.Gate // held by a command that writes parameters
 }
 
 var (
@@ -52,7 +53,7 @@ func New(client *station.Client, config Config) (*Meter, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	m := &Meter{client: client, config: config, configuring: make(gate, 1), parking: parking{turn: make(gate, 1)}}
+	m := &Meter{client: client, config: config, configuring: gate.New(), parking: parking{turn: gate.New()}}
 	var err error
 	if m.supplied, err = m.supply(config.Supplied); err != nil {
 		return nil, err

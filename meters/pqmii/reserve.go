@@ -5,6 +5,8 @@ import (
 	"reflect"
 	"strings"
 	"sync"
+
+	"github.com/gridpoll/gridpoll/meters/internal/gate"
 )
 
 // resource is a selector register or capture buffer of one unit.
@@ -22,8 +24,8 @@ var reservations = struct {
 }{held: map[resource]*reservation{}}
 
 type reservation struct {
-	gate  chan struct{} // a lock that is fair, and can be waited for under a context
-	users int           // the holder and those who wait
+	gate  gate.Gate
+	users int // the holder and those who wait
 }
 
 func (b *bus) resource(register uint16) resource {
@@ -44,7 +46,7 @@ func (d *download) reserve(ctx context.Context, register uint16) (release func()
 	reservations.Lock()
 	r := reservations.held[key]
 	if r == nil {
-		r = &reservation{gate: make(chan struct{}, 1)}
+		r = &reservation{gate: gate.New()}
 		reservations.held[key] = r
 	}
 	r.users++
@@ -57,11 +59,9 @@ func (d *download) reserve(ctx context.Context, register uint16) (release func()
 			delete(reservations.held, key)
 		}
 	}
-	select {
-	case r.gate <- struct{}{}:
-		return func() { <-r.gate; leave() }, nil
-	case <-ctx.Done():
+	if err := r.gate.Enter(ctx); err != nil {
 		leave()
-		return nil, d.Wrap(d.op, ctx.Err())
+		return nil, d.Wrap(d.op, err)
 	}
+	return func() { r.gate.Leave(); leave() }, nil
 }

@@ -10,26 +10,12 @@ import (
 	"github.com/gridpoll/gridpoll/internal/fail"
 )
 
-// gate is a lock whose waiting can be cancelled.
-type gate chan struct{}
-
-func (g gate) enter(ctx context.Context) error {
-	select {
-	case g <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (g gate) leave() { <-g }
-
 // command checks the model, then calls run with no other command under way.
 func (m *Meter) command(ctx context.Context, op string, run func(context.Context, *State) error) error {
-	if err := m.commanding.enter(ctx); err != nil {
+	if err := m.commanding.Enter(ctx); err != nil {
 		return m.wrap(op, fail.NotSent(err))
 	}
-	defer m.commanding.leave()
+	defer m.commanding.Leave()
 	ctx, state, err := m.reader.BeginCommand(ctx)
 	if err != nil {
 		return err

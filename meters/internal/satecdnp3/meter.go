@@ -12,6 +12,7 @@ import (
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
+	"github.com/gridpoll/gridpoll/meters/internal/gate"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/satec"
@@ -37,7 +38,7 @@ type Meter struct {
 	config Config
 	reader *reader.Reader[Setup, satecmap.Spec]
 	// commanding keeps one command from clearing the password under another.
-	commanding gate
+	commanding gate.Gate
 	recognized atomic.Bool // the latest model check passed
 }
 
@@ -55,7 +56,7 @@ func New(model *Model, client *dnp3.Client, config Config) (*Meter, error) {
 	case badPassword != nil:
 		return nil, badPassword
 	}
-	m := &Meter{model: model, client: client, config: config, commanding: make(gate, 1)}
+	m := &Meter{model: model, client: client, config: config, commanding: gate.New()}
 	m.reader = reader.New(source{m}, reader.Config{SetupInterval: config.SetupInterval, OnClose: config.OnClose})
 	return m, nil
 }

@@ -83,24 +83,16 @@ func (c *checker) knownModel(e *entry) bool {
 		if names = append(names, model.Name); !strings.EqualFold(model.Name, d.Model) {
 			continue
 		}
-		protocol := cmp.Or(strings.ToLower(d.Protocol), usualProtocol(model, e.Line))
-		if !slices.Contains(model.Protocols, protocol) {
+		resolved, err := d.Resolve()
+		if err != nil {
 			c.failUnknown(e.lines["protocol"], model.Name+" protocol", d.Protocol, model.Protocols)
 			return false
 		}
-		d.Model, d.Protocol = model.Name, protocol
+		*d = resolved
 		return true
 	}
 	c.failUnknown(e.lines["model"], "model", d.Model, names)
 	return false
-}
-
-// usualProtocol is the catalog's choice, made here so that -check can show it.
-func usualProtocol(model catalog.Model, line string) string {
-	if strings.HasPrefix(line, "serial:") && model.Protocols[0] == "iec104" {
-		return "iec101"
-	}
-	return model.Protocols[0]
 }
 
 func (c *checker) open(e entry) {

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/cpubench"
-	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/testkit/cpubench"
 )
 
 // BenchmarkClass0 polls 100 live outstations, on consecutive ports from the

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 // dice is a seeded source that several goroutines share.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 )
 
 // points gathers what responses carry.

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 func TestLineFaultsGiveNoWrongValue(t *testing.T) {

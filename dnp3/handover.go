@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 )
 
 // Batch is what one response brought. The handler may keep its slices.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 )
 
 // reporting is an outstation that sends class 1 unasked, and a client with far

@@ -4,7 +4,7 @@ import (
 	"hash/maphash"
 	"math"
 
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 )
 
 // ledger remembers what has been handed over and confirmed, so that nothing is

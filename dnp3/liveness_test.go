@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
 )
 
 func TestOutstationsLinkRequestsAreAnswered(t *testing.T) {

@@ -9,9 +9,9 @@ import (
 	"testing/synctest"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3link"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

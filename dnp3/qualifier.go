@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
 )
 
 // framer finds link frames for package line, and keeps the latest one decoded.

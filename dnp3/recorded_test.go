@@ -10,9 +10,9 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3link"
-	"github.com/gridpoll/gridpoll/internal/wirefile"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/testkit/wirefile"
 )
 
 // epoch is T in the recording's notes.

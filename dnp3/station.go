@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
 	"github.com/gridpoll/gridpoll/internal/line"
 )
 

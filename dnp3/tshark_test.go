@@ -11,7 +11,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/tshark"
+	"github.com/gridpoll/gridpoll/internal/testkit/tshark"
 )
 
 // tap keeps the frames that the client writes.

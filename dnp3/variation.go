@@ -3,7 +3,7 @@ package dnp3
 import (
 	"fmt"
 
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 )
 
 // Type is a kind of point. Its number is the group of its present value.

@@ -5,8 +5,8 @@ import (
 
 	"github.com/gridpoll/gridpoll/iec101"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/internal/ft12"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 func steadyRead(t testing.TB) func() {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync/atomic"
 
-	"github.com/gridpoll/gridpoll/internal/ft12"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/ft12"
 )
 
 // NoLinkAddress is the [Config.LinkAddressSize] of a point-to-point link whose

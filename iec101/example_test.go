@@ -8,8 +8,8 @@ import (
 	"github.com/gridpoll/gridpoll/iec101"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 // Freeze and read the counters of two stations on one wire.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/ft12"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/line"
 )
 

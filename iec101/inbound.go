@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/ft12"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 )
 

@@ -16,8 +16,8 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/station"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/ft12"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

@@ -13,10 +13,10 @@ import (
 	"github.com/gridpoll/gridpoll/iec101"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
-	"github.com/gridpoll/gridpoll/internal/ft12"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/line"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 var usualFormat = asdu.Format{CauseSize: 1, CommonSize: 1, AddressSize: 2}

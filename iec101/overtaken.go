@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/internal/ft12"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 )
 
 // On a wire a reply comes in its order or never, but a radio or a gateway can let

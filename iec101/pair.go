@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/ft12"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/ft12"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 )
 

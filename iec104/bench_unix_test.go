@@ -10,8 +10,8 @@ import (
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec104"
-	"github.com/gridpoll/gridpoll/internal/apci"
-	"github.com/gridpoll/gridpoll/internal/cpubench"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
+	"github.com/gridpoll/gridpoll/internal/testkit/cpubench"
 )
 
 // BenchmarkInterrogate interrogates a live station on 100 connections. It must

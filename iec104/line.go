@@ -16,7 +16,7 @@ import (
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
-	"github.com/gridpoll/gridpoll/internal/apci"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

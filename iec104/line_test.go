@@ -17,8 +17,8 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/iec104"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 func TestBadConfig(t *testing.T) {

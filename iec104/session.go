@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/apci"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec104"
-	"github.com/gridpoll/gridpoll/internal/apci"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
 )
 
 const instant = time.Millisecond

@@ -3,7 +3,7 @@ package iec104
 import (
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/apci"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 )
 

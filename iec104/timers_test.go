@@ -6,8 +6,8 @@ import (
 	"unsafe"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 // stepped returns what time.Now would, had the wall clock been stepped by d.

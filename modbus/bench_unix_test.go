@@ -8,7 +8,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/gridpoll/gridpoll/internal/cpubench"
+	"github.com/gridpoll/gridpoll/internal/testkit/cpubench"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 

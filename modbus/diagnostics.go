@@ -3,7 +3,7 @@ package modbus
 import (
 	"context"
 
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 )
 
 // ReadExceptionStatus reads a unit's eight status bits (function 7).

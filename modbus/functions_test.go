@@ -10,8 +10,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
-	"github.com/gridpoll/gridpoll/internal/tshark"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
+	"github.com/gridpoll/gridpoll/internal/testkit/tshark"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 

@@ -8,8 +8,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/modbussim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/modbussim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 

@@ -3,8 +3,8 @@ package modbus
 import (
 	"context"
 
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
 
 // ObjectID numbers a piece of a device's identification. Those from 0x80 are the

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 )
 
 // A reply is given up for lost once its unit has ignored probes for debtTimeouts

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 

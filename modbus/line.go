@@ -21,9 +21,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
 
 // Framing is how requests are wrapped on a line.

@@ -5,8 +5,8 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
 
 // Number is a value that fills one, two or four registers.

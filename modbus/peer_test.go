@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/pymodbus"
+	"github.com/gridpoll/gridpoll/internal/testkit/pymodbus"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 

@@ -3,7 +3,7 @@ package modbus
 import (
 	"context"
 
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 )
 
 // What one request can carry.

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
 
 // request describes a PDU and the reply that fits it.

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
 
 // rtu is the RTU transport. Its replies do not say which request they answer, so

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 )
 
 // scanner finds, among the bytes of an RTU line, the echo of the request, its

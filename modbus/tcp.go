@@ -6,9 +6,9 @@ import (
 	"errors"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
 )
 
 // tcp is the Modbus TCP transport. Transaction numbers tell its replies apart.

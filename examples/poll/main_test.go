@@ -7,7 +7,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/gridpoll/gridpoll/internal/pymodbus"
+	"github.com/gridpoll/gridpoll/internal/testkit/pymodbus"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/metertest"
 )

@@ -9,7 +9,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/internal/wirefile"
+	"github.com/gridpoll/gridpoll/internal/testkit/wirefile"
 )
 
 // checkStable demands that whatever decodes, and can be sent, decodes to the

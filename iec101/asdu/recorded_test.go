@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/internal/apci"
-	"github.com/gridpoll/gridpoll/internal/ft12"
-	"github.com/gridpoll/gridpoll/internal/wirefile"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
+	"github.com/gridpoll/gridpoll/internal/testkit/wirefile"
 )
 
 // recordedAt is the time in every tag of the recordings.

@@ -12,7 +12,7 @@ import (
 	"github.com/gridpoll/gridpoll/iec101"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 var lineFaults = []struct {

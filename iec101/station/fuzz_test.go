@@ -12,9 +12,9 @@ import (
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
-	"github.com/gridpoll/gridpoll/internal/apci"
-	"github.com/gridpoll/gridpoll/internal/ft12"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 // pieces hands out fuzz input as length-prefixed pieces.

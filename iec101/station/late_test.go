@@ -9,7 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
 )
 
 // delay makes the RTU's answers late, and has the values change meanwhile.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/gridpoll/gridpoll/internal/simline"
-	"github.com/gridpoll/gridpoll/internal/tshark"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
+	"github.com/gridpoll/gridpoll/internal/testkit/tshark"
 )
 
 // tap keeps the frames that a line sends to a simulated station.

@@ -11,10 +11,10 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/iec104"
-	"github.com/gridpoll/gridpoll/internal/apci"
-	"github.com/gridpoll/gridpoll/internal/ft12"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
-	"github.com/gridpoll/gridpoll/internal/wirefile"
+	"github.com/gridpoll/gridpoll/internal/codec/apci"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
+	"github.com/gridpoll/gridpoll/internal/testkit/wirefile"
 )
 
 // replayStation takes only requests that lib60870's master made in a recording,

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/internal/line"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
 // brackets frames "<text>".

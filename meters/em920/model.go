@@ -5,7 +5,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 )
 
 // The registers that the full scales follow from.

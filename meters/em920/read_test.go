@@ -5,7 +5,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/em920"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 )
 
 // unit is wired 4LN3 and direct, with 200 A CTs and the default scales.

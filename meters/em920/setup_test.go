@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters/em920"
-	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/satecsim"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
 

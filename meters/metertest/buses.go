@@ -5,16 +5,16 @@ import (
 	"math"
 	"sync/atomic"
 
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
-	"github.com/gridpoll/gridpoll/internal/modbussim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/modbussim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/meters/catalog"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130sim"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiisim"
-	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/pm130sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/pqmiisim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/satecsim"
 )
 
 // bus is one protocol's slave side.

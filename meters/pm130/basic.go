@@ -5,8 +5,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // The last groups of interrogations.

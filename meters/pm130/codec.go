@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // dialect is what the manual leaves open and a unit's own parameters show.

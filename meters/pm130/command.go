@@ -12,7 +12,7 @@ import (
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // lockWithin bounds the clearing of the password, which outlives the caller's context.

@@ -5,9 +5,9 @@ import (
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/internal/scale"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 )
 
 // decode sets all of r but its point from an object.

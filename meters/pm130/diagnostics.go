@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // diagnosticBits names the bits of the diagnostics register that are not reserved.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 func (m *Meter) writeGroup(ctx context.Context, block pm130map.Block, fields func(dialect) setting.Fields) error {

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // The offsets of the reset registers.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 	"github.com/gridpoll/gridpoll/meters/pm130"

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // history remembers when the setup was found changed. Events wait in queues, so

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/gate"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
 

@@ -6,7 +6,7 @@ import (
 	"net"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // The offsets in the identification and in the factory settings.

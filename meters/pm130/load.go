@@ -9,7 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // The lengths that the meter's frames on 101 can be limited to, and how much of

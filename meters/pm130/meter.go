@@ -8,10 +8,10 @@ import (
 
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/gate"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // Meter is one PM130. It is safe for concurrent use.

@@ -3,8 +3,8 @@ package pm130
 import (
 	"context"
 
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // LEDTest is what the energy LED pulses for, at 10,000 pulses a kilowatt-hour.

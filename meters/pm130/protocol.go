@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // ProtocolSetup is the IEC 60870-5 options.

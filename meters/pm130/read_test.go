@@ -7,7 +7,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // SetRelay latches relay 1 to 4 on or off. The meter ignores it for a relay that

@@ -17,12 +17,12 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/iec104"
-	"github.com/gridpoll/gridpoll/internal/ft12"
-	"github.com/gridpoll/gridpoll/internal/iecsim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
+	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130sim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/pm130sim"
 	"github.com/gridpoll/gridpoll/meters/pm130"
 )
 

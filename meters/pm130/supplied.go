@@ -9,8 +9,8 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 )
 
 // Supplied is the setup of a meter on a 101 link with one-octet object

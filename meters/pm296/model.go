@@ -6,7 +6,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 )
 
 // Analog inputs that describe the unit.

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/satecsim"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 	"github.com/gridpoll/gridpoll/meters/pm296"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/cpubench"
+	"github.com/gridpoll/gridpoll/internal/testkit/cpubench"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/poller"

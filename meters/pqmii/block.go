@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // block is a run of registers as they were read. Its methods take addresses of

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 

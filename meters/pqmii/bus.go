@@ -9,8 +9,8 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // ErrNoCapture means that the meter holds no capture to download.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // SetRelay operates or releases a relay: 1 is the alarm relay, and 2 to 4 are

@@ -8,7 +8,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiilog"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiilog"
 )
 
 const (

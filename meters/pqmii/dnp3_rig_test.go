@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
-	"github.com/gridpoll/gridpoll/internal/simline"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiisim"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/pqmiisim"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 )
 

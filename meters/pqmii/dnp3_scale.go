@@ -6,8 +6,8 @@ import (
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/scale"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // nominals holds AI:0 to AI:7, of which the per-unit points are thousandths.

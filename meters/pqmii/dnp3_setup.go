@@ -10,7 +10,7 @@ import (
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // dnp3Setup is what names and scales the points on DNP3.

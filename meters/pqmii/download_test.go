@@ -13,11 +13,11 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/modbussim"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/sim/modbussim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiisim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/pqmiisim"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 	"github.com/gridpoll/gridpoll/modbus"
 )

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // EraseEnergy zeroes all energies and their costs, for good.

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiilog"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/scale"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiilog"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 var (

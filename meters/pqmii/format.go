@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // Format is an enumeration or a bit mask of the manual's Table 2, by its number

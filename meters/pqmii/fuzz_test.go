@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 )
 

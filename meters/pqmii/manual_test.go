@@ -10,8 +10,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/modbusframe"
-	"github.com/gridpoll/gridpoll/internal/simline"
+	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 	"github.com/gridpoll/gridpoll/modbus"
 )

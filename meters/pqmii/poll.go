@@ -6,8 +6,8 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // An RTU read has 13 bytes of framing and 7 of silence, and the meter takes about

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/modbussim"
+	"github.com/gridpoll/gridpoll/internal/sim/modbussim"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 )
 

@@ -6,7 +6,7 @@ import (
 	"hash/crc32"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // Bookmark is a place in the event or disturbance recorder. Keep the last record's

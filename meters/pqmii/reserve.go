@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/gridpoll/gridpoll/meters/internal/gate"
+	"github.com/gridpoll/gridpoll/internal/gate"
 )
 
 // resource is a selector register or capture buffer of one unit.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/scale"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // unchanged reads a capture's headers again.

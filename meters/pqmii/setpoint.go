@@ -8,8 +8,8 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/suggest"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // Setpoint describes one setting, and the values that it takes.

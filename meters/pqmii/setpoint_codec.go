@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/scale"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // worth is what a count stands for, in base units.

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // WriteSetpoints writes setpoints by name. It checks every value before it sends

@@ -3,8 +3,8 @@ package pqmii
 import (
 	"sync"
 
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 type (

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/internal/modbussim"
+	"github.com/gridpoll/gridpoll/internal/sim/modbussim"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // ErrUserMapChanged means that the user-definable map no longer holds what

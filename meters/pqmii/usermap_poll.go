@@ -6,7 +6,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
-	"github.com/gridpoll/gridpoll/meters/internal/pqmiimap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
 // mappedPoll reads a poll's fields through the user-definable map.

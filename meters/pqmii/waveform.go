@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gridpoll/gridpoll/internal/comtrade"
+	"github.com/gridpoll/gridpoll/internal/codec/comtrade"
 	"github.com/gridpoll/gridpoll/meters"
 )
 

@@ -3,7 +3,7 @@ package sa300
 import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 )
 
 // The registers that the full scales follow from. Each CT's secondary is in the

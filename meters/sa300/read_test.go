@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/gridpoll/gridpoll/meters"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 	"github.com/gridpoll/gridpoll/meters/sa300"
 )
 

@@ -4,9 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satecsim"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/satecsim"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 	"github.com/gridpoll/gridpoll/meters/sa300"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )

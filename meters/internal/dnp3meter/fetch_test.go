@@ -9,11 +9,11 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 )
 
 // device has the analog inputs and counters 0 to 9, each with its index as its

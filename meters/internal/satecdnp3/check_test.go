@@ -7,10 +7,10 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/meters"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 )
 
 // checkRefused checks that raw is not read or controlled as mo, and what is found instead.

@@ -9,11 +9,11 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/meters"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 )
 
 // listen returns a client of raw, and the controls that reach it as "index code on-time".

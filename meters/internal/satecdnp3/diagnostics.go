@@ -8,8 +8,8 @@ import (
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
 

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
 

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/meters"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 )
 
 func TestRefusedFrozenVariationIsTriedOnce(t *testing.T) {

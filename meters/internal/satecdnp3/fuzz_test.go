@@ -8,7 +8,7 @@ import (
 	"testing/synctest"
 
 	"github.com/gridpoll/gridpoll/meters"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 )
 
 // FuzzRegisters gives a meter any numbers in its setup and its points.

@@ -3,8 +3,8 @@ package satecdnp3
 import (
 	"fmt"
 
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
 

@@ -3,7 +3,7 @@ package satecdnp3
 import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 )
 
 // Model is what sets one model apart from the others.

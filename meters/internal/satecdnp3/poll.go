@@ -10,7 +10,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 )
 
 type wantedPoint = reader.Wanted[satecmap.Spec]

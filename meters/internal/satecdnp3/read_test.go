@@ -10,11 +10,11 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
-	"github.com/gridpoll/gridpoll/internal/dnp3app"
-	"github.com/gridpoll/gridpoll/internal/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/meters"
-	st "github.com/gridpoll/gridpoll/meters/internal/satectest"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	st "github.com/gridpoll/gridpoll/meters/internal/testkit/satectest"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
-	"github.com/gridpoll/gridpoll/meters/internal/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 )
 
 // variations are those with 32 bits and flags. A frozen counter's has its time too.

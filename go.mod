@@ -7,3 +7,5 @@ require (
 	go.bug.st/serial v1.8.0
 	golang.org/x/sys v0.50.0
 )
+
+require golang.org/x/sync v0.25.0

@@ -39,16 +39,48 @@ func layerOf(dir string) (level int, prefix string) {
 	return level, prefix
 }
 
+// forTests reports whether a package is a simulator or part of the test kit.
+func forTests(dir string) bool {
+	return strings.Contains(dir+"/", "internal/sim/") || strings.Contains(dir, "internal/testkit/")
+}
+
 func allowed(from, to string) bool {
+	switch {
+	case strings.Contains(to, "internal/testkit/"):
+		if !strings.Contains(from, "internal/testkit/") {
+			return false
+		}
+	case forTests(to): // users reach the simulators through metertest alone
+		if !forTests(from) && from != "meters/metertest" {
+			return false
+		}
+	case strings.HasPrefix(from, "internal/codec/"): // no I/O
+		return to == "." || to == "iec101/asdu" || to == "internal/fail" || strings.HasPrefix(to, "internal/codec/")
+	}
 	fromLevel, fromPrefix := layerOf(from)
 	toLevel, toPrefix := layerOf(to)
 	switch from {
 	case "meters", "meters/poller": // these know no protocol
-		return slices.Contains([]string{".", "meters", "internal/fail", "internal/line"}, to)
+		return slices.Contains([]string{".", "meters", "internal/backoff", "internal/fail", "internal/gate", "internal/line"}, to)
 	case "iec101/asdu":
 		return to == "." || to == "internal/fail"
 	}
 	return toLevel < fromLevel || toPrefix == fromPrefix
+}
+
+func TestProductionCodeImportsNoSimulatorAndNoTestKit(t *testing.T) {
+	for _, pair := range [][2]string{
+		{"dnp3", "internal/sim/dnp3sim"},
+		{"internal/line", "internal/testkit/tshark"},
+		{"meters/pqmii", "meters/internal/sim"},
+		{"meters/catalog", "meters/internal/sim/pqmiisim"},
+		{"meters/metertest", "meters/internal/testkit/satectest"},
+		{"examples/poll", "internal/sim/simline"},
+	} {
+		if allowed(pair[0], pair[1]) {
+			t.Errorf("TestImportsPointDown would let %s import %s", pair[0], pair[1])
+		}
+	}
 }
 
 func TestImportsPointDown(t *testing.T) {

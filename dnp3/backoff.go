@@ -1,24 +1,24 @@
 package dnp3
 
-import "time"
+import (
+	"time"
 
-// The pause after a failure doubles from the first value to the second.
-const (
-	minBackoff = time.Second
-	maxBackoff = time.Minute
+	"github.com/gridpoll/gridpoll/internal/backoff"
 )
 
-// backoff spaces out the attempts at something that the client does by itself.
-type backoff struct {
+var retryPause = backoff.Doubling{First: time.Second, Max: time.Minute}
+
+// retryTimer spaces out the attempts at something that the client does by itself.
+type retryTimer struct {
 	next  time.Time // no attempt before this
 	pause time.Duration
 }
 
-func (b *backoff) isDue() bool { return b.next.IsZero() || time.Until(b.next) <= 0 }
+func (b *retryTimer) isDue() bool { return b.next.IsZero() || time.Until(b.next) <= 0 }
 
-func (b *backoff) hasFailed() bool { return b.pause > 0 }
+func (b *retryTimer) hasFailed() bool { return b.pause > 0 }
 
-func (b *backoff) fail() {
-	b.pause = min(max(2*b.pause, minBackoff), maxBackoff)
+func (b *retryTimer) fail() {
+	b.pause = retryPause.After(b.pause)
 	b.next = time.Now().Add(b.pause)
 }

@@ -28,14 +28,14 @@ func (t *turn) doChores() {
 	}
 }
 
-func (t *turn) isChoreDue(indication IIN, b *backoff) bool {
+func (t *turn) isChoreDue(indication IIN, b *retryTimer) bool {
 	return t.answered && t.IIN().Has(indication) && b.isDue() && t.ctx.Err() == nil
 }
 
 // finishChore reports whether the indication has gone.
-func (t *turn) finishChore(op string, indication IIN, b *backoff, err error) bool {
+func (t *turn) finishChore(op string, indication IIN, b *retryTimer, err error) bool {
 	if !t.IIN().Has(indication) {
-		*b = backoff{}
+		*b = retryTimer{}
 		return true
 	}
 	if err == nil {

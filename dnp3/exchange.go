@@ -97,7 +97,7 @@ func (t *turn) await() (dnp3app.Fragment, error) {
 	t.answered = control.Has(dnp3app.FIN)
 	t.expected = dnp3app.Control(dnp3app.Next(control.Sequence()))
 	t.station.numbers.next = t.expected.Sequence()
-	t.station.answering()
+	t.station.health.Answered()
 	if t.function == dnp3app.Read {
 		t.station.holdsUntil = time.Time{}
 	}
@@ -116,7 +116,7 @@ func (t *turn) awaitLink() (dnp3link.Control, error) {
 		case err != nil:
 			return 0, err
 		case a.kind == linkReply:
-			t.station.answering()
+			t.station.health.Answered()
 			return a.link, nil
 		case t.expected&dnp3app.FIR != 0 && t.isExpected(a):
 			t.early = a // the acknowledgement was lost, but the request was not

@@ -38,7 +38,6 @@ type Line struct {
 	fragment  []byte    // being sent
 	frame     []byte    // being sent
 	busyUntil time.Time // an answer that nobody waits for may come until then
-	liveness  liveness
 }
 
 // Open checks an endpoint such as "tcp://host:20000", "tls://host:19999" or
@@ -55,6 +54,7 @@ func Open(endpoint string, config Config) (*Line, error) {
 	}
 	if err == nil {
 		l.wire, err = line.New(endpoint, line.Config{
+			DeadPath: line.DeadPath{Failures: 3, Grace: 30 * time.Second},
 			Protocol: "dnp3", MaxFrame: dnp3link.MaxFrame,
 			Dial: config.Dial, TLS: config.TLS, Logger: config.Logger,
 		})
@@ -102,7 +102,7 @@ func (l *Line) adopt(conn *line.Conn) {
 		return
 	}
 	first := l.conn == nil
-	l.conn, l.busyUntil, l.liveness = conn, time.Time{}, liveness{}
+	l.conn, l.busyUntil = conn, time.Time{}
 	l.planIdleCheck()
 	if first {
 		return

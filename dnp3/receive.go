@@ -51,7 +51,7 @@ func (l *Line) receive(ctx context.Context) arrival {
 	if frame.Control&dnp3link.FromMaster != 0 || frame.Dest != l.master {
 		return arrival{} // our own echo, or another master's business
 	}
-	l.liveness.timeouts = 0
+	l.conn.Heard()
 	s := l.sender
 	if s == nil || s.address != frame.Source {
 		if s = l.station(frame.Source); s == nil || s.isBroadcast() {

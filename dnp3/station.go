@@ -34,13 +34,11 @@ type station struct {
 	linkReset  bool             // confirmed frames may be sent
 	fcb        dnp3link.Control // of the next confirmed frame
 	numbers    sequencer
-	known      bool          // a response has been seen
-	alive      bool          // the latest request on this connection was answered
-	waited     time.Duration // in vain, by callers that left before their time-out
-	holdsUntil time.Time     // reads may be held back until then; zero: they are not
+	known      bool      // a response has been seen
+	holdsUntil time.Time // reads may be held back until then; zero: they are not
 	ledger     ledger
 
-	clearRestart, setClock backoff
+	clearRestart, setClock retryTimer
 }
 
 func (s *station) isBroadcast() bool { return s.address >= dnp3link.FirstBroadcast }
@@ -49,7 +47,7 @@ func (s *station) isBroadcast() bool { return s.address >= dnp3link.FirstBroadca
 // numbers stay owed, since a terminal server may yet pass an old answer on.
 func (s *station) reconnected() {
 	s.assembler.Reset()
-	s.secondary, s.linkReset, s.alive = dnp3link.Secondary{}, false, false
+	s.secondary, s.linkReset = dnp3link.Secondary{}, false
 	s.ledger.solicited, s.ledger.unsolicited, s.holdsUntil = mark{}, mark{}, time.Time{}
 	if h := s.handover.Load(); h != nil {
 		h.void = true
@@ -69,7 +67,7 @@ func (s *station) observe(iin IIN) {
 	if risen.Has(IINRestart) {
 		s.restarts.Add(1)
 		s.ledger.restarted()
-		s.clearRestart = backoff{}
+		s.clearRestart = retryTimer{}
 	}
 	if risen.Has(IINOverflow) {
 		s.losses.Add(1)
@@ -85,4 +83,19 @@ func (s *station) alert() {
 	if l := s.listener.Load(); l != nil {
 		signal(l.alerts)
 	}
+}
+
+// abandoned records a wait that its caller ended. Such waits add up to time-outs.
+func (s *station) abandoned(waited, timeout time.Duration) {
+	if s.health.Abandoned(waited, timeout) {
+		s.health.AnsweredLate() // the next time-out starts from here
+		s.health.Missed(timeout)
+		s.timedOut()
+	}
+}
+
+// timedOut records an unanswered request.
+func (s *station) timedOut() {
+	s.assembler.Reset()
+	s.health.Failed(s.line.conn)
 }

@@ -31,7 +31,7 @@ const (
 type task struct {
 	due     time.Time // zero: never
 	last    time.Time
-	backoff backoff
+	backoff retryTimer
 }
 
 // after plans the task in interval from now, or never if that is not positive.
@@ -123,14 +123,14 @@ func (l *listener) perform(id int) error {
 	t.after(interval)
 	switch {
 	case err == nil && again:
-		t.backoff, t.due = backoff{}, t.last
+		t.backoff, t.due = retryTimer{}, t.last
 	case err == nil:
-		t.backoff = backoff{}
+		t.backoff = retryTimer{}
 	case id == enableUnsolicited && errors.Is(err, gridpoll.ErrRefused):
 		// Asking again would not help before the next restart.
 	case id == pollEvents && !isLasting(err):
 		// A lost frame must not slow the polls that empty the outstation's buffer.
-		t.due = t.last.Add(min(max(interval, minTaskSpacing), minBackoff))
+		t.due = t.last.Add(min(max(interval, minTaskSpacing), retryPause.First))
 	default:
 		t.backoff.fail()
 		t.due = t.backoff.next

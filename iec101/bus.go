@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/gridpoll/gridpoll/internal/codec/ft12"
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 	"github.com/gridpoll/gridpoll/internal/line"
 )
@@ -16,7 +17,7 @@ type bus struct {
 	secondaries atomic.Pointer[[]*secondary] // replaced as a whole
 	// background admits one listener at a time to the queue for a turn, so that
 	// a call never waits for more than one idle poll.
-	background chan struct{}
+	background gate.Gate
 
 	// These belong to whoever has the turn.
 	conn     *line.Conn
@@ -26,7 +27,7 @@ type bus struct {
 }
 
 func newBus(l *Line) *bus {
-	b := &bus{Line: l, background: make(chan struct{}, 1), framer: framer{size: l.size}}
+	b := &bus{Line: l, background: gate.New(), framer: framer{size: l.size}}
 	b.secondaries.Store(new([]*secondary))
 	b.stray = func([]byte) { b.takeStray(b.framer.frame) }
 	return b

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 	"github.com/gridpoll/gridpoll/internal/line"
 )
@@ -21,7 +22,7 @@ type pair struct {
 	*Line
 	mux     *iecapp.Mux
 	replies chan ft12.Frame // to our primary side
-	writing chan struct{}   // held during a write
+	writing gate.Gate       // held during a write
 
 	mu         sync.Mutex
 	address    uint16
@@ -40,7 +41,7 @@ type pair struct {
 }
 
 func newPair(l *Line) *pair {
-	p := &pair{Line: l, replies: make(chan ft12.Frame, 1), writing: make(chan struct{}, 1)}
+	p := &pair{Line: l, replies: make(chan ft12.Frame, 1), writing: gate.New()}
 	profile := l.profile
 	profile.Review = p.acknowledge
 	p.mux = iecapp.NewMux(profile)
@@ -130,8 +131,8 @@ func (p *pair) receive(conn *line.Conn, f ft12.Frame) {
 // from the station's own.
 func (p *pair) reply(conn *line.Conn, function ft12.Control) {
 	frame := p.encode(function, nil)
-	p.writing <- struct{}{}
-	defer func() { <-p.writing }()
+	p.writing.Wait()
+	defer p.writing.Leave()
 	_ = conn.Write(context.Background(), frame) // a failure ends the reader
 }
 

@@ -44,12 +44,10 @@ func (p *poller) step(ctx context.Context, call *iecapp.Call, sending bool) (out
 
 func (p *poller) turn(ctx context.Context, call *iecapp.Call, sending bool) (o outcome, ran bool, err error) {
 	if call == nil {
-		select {
-		case p.background <- struct{}{}:
-			defer func() { <-p.background }()
-		case <-ctx.Done():
-			return o, true, ctx.Err()
+		if err := p.background.Enter(ctx); err != nil {
+			return o, true, err
 		}
+		defer p.background.Leave()
 	}
 	if err := p.begin(ctx, call != nil && call.Urgent()); err != nil {
 		return o, true, err

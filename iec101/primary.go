@@ -206,8 +206,8 @@ func (k *primary) write(ctx context.Context, conn *line.Conn, frame []byte, call
 		k.wire.Count.LateReplies.Add(1)
 	default:
 	}
-	k.writing <- struct{}{}
-	defer func() { <-k.writing }()
+	k.writing.Wait()
+	defer k.writing.Leave()
 	return sendFirst(ctx, conn, frame, call)
 }
 

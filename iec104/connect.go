@@ -7,15 +7,13 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/backoff"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 )
 
 // A failed dial has its own back-off. This one is for a peer that talks and then
 // ends the connection, or breaks the protocol, before it has been of any use.
-const (
-	minPause = 20 * time.Millisecond
-	maxPause = 2 * time.Second
-)
+var sessionPause = backoff.Doubling{First: 20 * time.Millisecond, Max: 2 * time.Second}
 
 // ready waits for a session that can send an I frame. One that has not confirmed
 // STARTDT within patience is replaced.
@@ -50,9 +48,7 @@ func (l *Line) ready(ctx context.Context, giveUp time.Time, patience time.Durati
 // such connection, so that a station that is merely slow gets its time.
 func (l *Line) hurry(patience time.Duration) (again time.Time) {
 	s, now := l.session, time.Now()
-	for range l.hurried {
-		patience = min(2*patience, l.config.T1)
-	}
+	patience = backoff.Doubling{First: patience, Max: l.config.T1}.Nth(l.hurried + 1)
 	switch {
 	case patience >= l.config.T1:
 		return time.Time{}
@@ -113,8 +109,8 @@ func (l *Line) lost(cause error) {
 	if !errors.Is(cause, errOverdue) {
 		l.active.Store((l.active.Load() + 1) % int32(len(l.paths)))
 	}
-	if s := l.session; s != nil && !s.served && time.Since(s.began) < maxPause {
-		l.pause = min(max(2*l.pause, minPause), maxPause)
+	if s := l.session; s != nil && !s.served && time.Since(s.began) < sessionPause.Max {
+		l.pause = sessionPause.After(l.pause)
 	} else {
 		l.pause = 0
 	}

@@ -107,9 +107,9 @@ func (c *Client) attempt(ctx context.Context, conn *line.Conn, r *request, dst [
 	}
 	data, err := r.parseReply(l.pdu, reply)
 	if result.silent = errors.Is(err, gridpoll.ErrTimeout); result.silent {
-		l.failures = 0 // a gateway has answered for the unit
+		conn.Heard() // a gateway has answered for the unit
 	} else {
-		c.answered()
+		c.device.Answered()
 	}
 	return append(dst, data...), result, err
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/line"
 )
 
 // Broadcast is the unit that stands for all units on an RTU line. It takes writes
@@ -28,7 +29,7 @@ type Client struct {
 	line   *Line
 	unit   uint8
 	config ClientConfig
-	device *device
+	device *line.Device
 }
 
 // Client returns a client for a unit. It does no I/O.
@@ -42,7 +43,7 @@ func (l *Line) Client(unit uint8, config ClientConfig) (*Client, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.devices[unit] == nil {
-		l.devices[unit] = &device{Device: l.wire.NewDevice()}
+		l.devices[unit] = l.wire.NewDevice()
 	}
 	return &Client{line: l, unit: unit, config: config, device: l.devices[unit]}, nil
 }

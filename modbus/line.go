@@ -55,14 +55,13 @@ type Line struct {
 	wire *line.Line
 
 	mu      sync.Mutex
-	devices map[uint8]*device
+	devices map[uint8]*line.Device
 
 	// These belong to whoever has the turn.
 	transport transport
 	request   request
 	pdu       []byte
 	calls     uint64
-	failures  int // requests in a row, to any unit, without a usable reply
 }
 
 // transport carries one request and its reply, in one framing.
@@ -82,6 +81,7 @@ func Open(endpoint string, config Config) (*Line, error) {
 	}
 	framing := cmp.Or(config.Framing, usualFraming(endpoint))
 	wire, err := line.New(endpoint, line.Config{
+		DeadPath: line.DeadPath{Failures: 4},
 		Protocol: map[Framing]string{RTU: "modbus-rtu", TCP: "modbus-tcp"}[framing],
 		MaxFrame: modbusframe.MaxTCP,
 		Dial:     config.Dial, TLS: config.TLS, Logger: config.Logger,
@@ -89,7 +89,7 @@ func Open(endpoint string, config Config) (*Line, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Line{wire: wire, devices: map[uint8]*device{}}
+	l := &Line{wire: wire, devices: map[uint8]*line.Device{}}
 	switch {
 	case framing == RTU && endpoint != "" && wire.Endpoint().DataBits != 8:
 		return nil, fail.Invalid("Modbus RTU needs databits=8 on %s", wire)

@@ -51,7 +51,7 @@ func (t *rtu) prepare(ctx context.Context, conn *line.Conn, c *Client, r *reques
 		if _, err := t.ask(ctx, conn, c, probe, probe.appendPDU(nil), cleared); err != nil {
 			return err
 		}
-		c.answered()
+		c.device.Answered()
 		if err := t.settle(ctx, conn, c); err != nil {
 			return err
 		}

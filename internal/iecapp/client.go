@@ -7,6 +7,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/gate"
 )
 
 const (
@@ -72,7 +73,7 @@ func (m *Mux) Client(common uint16, link Link, settings Settings) (*Client, erro
 	defer m.mu.Unlock()
 	s := m.byCommon[common]
 	if s == nil {
-		s = &station{mux: m, common: common, selection: make(chan struct{}, 1)}
+		s = &station{mux: m, common: common, selection: gate.New()}
 		m.byCommon[common] = s
 		m.stations = append(m.stations, s)
 	}
@@ -101,17 +102,10 @@ func (c *Client) Wrap(op string, err error) error {
 
 // Reserve keeps other callers from selecting until Unreserve. Most stations
 // hold one selection at a time.
-func (c *Client) Reserve(ctx context.Context) error {
-	select {
-	case c.station.selection <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
+func (c *Client) Reserve(ctx context.Context) error { return c.station.selection.Enter(ctx) }
 
 // Unreserve ends a successful Reserve.
-func (c *Client) Unreserve() { <-c.station.selection }
+func (c *Client) Unreserve() { c.station.selection.Leave() }
 
 // Result is what a station answered.
 type Result struct {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/internal/line"
 )
 
@@ -54,7 +55,7 @@ type station struct {
 	mux       *Mux
 	common    uint16
 	restarts  atomic.Uint64
-	selection chan struct{} // held from a select to the end of its execute
+	selection gate.Gate // held from a select to the end of its execute
 
 	clock asdu.Clock
 	heard uint64  // the mux's count at this station's latest ASDU

@@ -26,6 +26,8 @@ type Conn struct {
 	broken atomic.Pointer[failure]
 	worked atomic.Bool // a whole frame has arrived
 
+	path pathSilence // under the line's silence lock
+
 	reads, writes watch
 	input         input
 	echo          echo

@@ -3,22 +3,19 @@ package line
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/internal/backoff"
+	"github.com/gridpoll/gridpoll/internal/gate"
 )
 
-// The pause between attempts doubles from the first value to the second.
-const (
-	minRedial = 20 * time.Millisecond
-	maxRedial = 2 * time.Second
-)
+var redialPause = backoff.Doubling{First: 20 * time.Millisecond, Max: 2 * time.Second}
 
 // dialer spaces out the attempts to connect.
 type dialer struct {
-	gate    chan struct{}           // held while waiting and dialling; guards the rest
+	gate    gate.Gate               // held while waiting and dialling; guards the rest
 	failure atomic.Pointer[failure] // of the latest attempt; nil if it succeeded
 	last    time.Time               // when the latest attempt ended
 	pause   time.Duration           // from then until the next
@@ -26,7 +23,7 @@ type dialer struct {
 
 type failure struct{ err error }
 
-func newDialer() dialer { return dialer{gate: make(chan struct{}, 1)} }
+func newDialer() dialer { return dialer{gate: gate.New()} }
 
 // Current returns the open connection, or nil.
 func (l *Line) Current() *Conn {
@@ -48,14 +45,13 @@ func (l *Line) Connect(ctx context.Context) (*Conn, error) {
 	}
 	d := &l.dialer
 	before := d.failure.Load()
-	select {
-	case d.gate <- struct{}{}:
-		defer func() { <-d.gate }()
-	case <-ctx.Done():
+	if d.gate.EnterWhile(ctx, l.life) != nil {
+		if l.life.Err() != nil {
+			return nil, gridpoll.ErrClosed
+		}
 		return nil, d.explain(ctx.Err())
-	case <-l.life.Done():
-		return nil, gridpoll.ErrClosed
 	}
+	defer d.gate.Leave()
 	if conn := l.Current(); conn != nil {
 		return conn, nil
 	}
@@ -75,8 +71,7 @@ func (l *Line) attempt(ctx context.Context) (*Conn, error) {
 	d := &l.dialer
 	port, err := l.dial(ctx)
 	d.last = time.Now()
-	d.pause = min(max(2*d.pause, minRedial), maxRedial)
-	d.pause -= rand.N(d.pause / 8) // keeps a fleet from redialling in step
+	d.pause = backoff.Jitter(redialPause.After(d.pause))
 	if err != nil {
 		if ended := l.ended(ctx); ended != nil {
 			return nil, fmt.Errorf("connecting: %w", ended)

@@ -40,8 +40,10 @@ type Config struct {
 	Dial func(context.Context) (io.ReadWriteCloser, error)
 	// DialTimeout bounds one attempt, TLS handshake included. Zero: 10 s.
 	DialTimeout time.Duration
-	TLS         *tls.Config
-	Logger      *slog.Logger
+	// DeadPath says when a silent connection is replaced.
+	DeadPath DeadPath
+	TLS      *tls.Config
+	Logger   *slog.Logger
 }
 
 // Line is one wire or socket. It is safe for concurrent use.
@@ -60,7 +62,7 @@ type Line struct {
 	mu         sync.Mutex // orders Close against a finishing dial
 	conn       atomic.Pointer[Conn]
 	generation atomic.Uint64
-	answers    atomic.Uint64 // by any Device
+	silence    silence
 
 	concealUntil atomic.Pointer[time.Time] // a terminal server carries late bytes over to the next connection
 }

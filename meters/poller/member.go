@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/backoff"
 	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 )
@@ -109,5 +110,5 @@ func (m *member) record(result *Result) bool {
 
 // longer returns the pause of a back-off that follows the given one.
 func (m *member) longer(pause time.Duration) time.Duration {
-	return min(max(2*pause, minBackoff), m.poller.config.MaxBackoff)
+	return backoff.Doubling{First: minBackoff, Max: m.poller.config.MaxBackoff}.After(pause)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
@@ -21,11 +22,11 @@ type stream struct {
 	member *member
 	source meters.EventSource
 	stop   context.CancelFunc // nil while suspended
-	turn   chan struct{}      // a suspended run keeps it until its handler returns
+	turn   gate.Gate          // a suspended run keeps it until its handler returns
 }
 
 func newStream(m *member, source meters.EventSource) *stream {
-	return &stream{member: m, source: source, turn: make(chan struct{}, 1)}
+	return &stream{member: m, source: source, turn: gate.New()}
 }
 
 // start needs a hold on the member.
@@ -37,11 +38,9 @@ func (s *stream) start() {
 	go func() {
 		defer s.member.release()
 		close(started)
-		select {
-		case s.turn <- struct{}{}:
+		if s.turn.Enter(ctx) == nil {
 			s.run(ctx)
-			<-s.turn
-		case <-ctx.Done():
+			s.turn.Leave()
 		}
 	}()
 	<-started

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
+	"github.com/gridpoll/gridpoll/internal/gate"
 )
 
 // Bus is a wire with outstations on it. It is safe for concurrent use.
@@ -33,7 +34,7 @@ func (b *Bus) members() []*Outstation {
 // connection is one master's way to the bus.
 type connection struct {
 	stream   io.ReadWriter
-	busy     chan struct{} // guards the sessions; fake time may pass while it is held
+	busy     gate.Gate // guards the sessions
 	closed   chan struct{}
 	running  sync.WaitGroup
 	sessions map[*Outstation]*session
@@ -42,7 +43,7 @@ type connection struct {
 // Serve answers on one connection until a read fails. It is a simline.Handler.
 func (b *Bus) Serve(stream io.ReadWriteCloser) {
 	c := &connection{
-		stream: stream, busy: make(chan struct{}, 1), closed: make(chan struct{}),
+		stream: stream, busy: gate.New(), closed: make(chan struct{}),
 		sessions: map[*Outstation]*session{},
 	}
 	defer c.running.Wait()
@@ -71,8 +72,8 @@ func (b *Bus) Serve(stream io.ReadWriteCloser) {
 }
 
 func (c *connection) deliver(o *Outstation, frame dnp3link.Frame) {
-	c.busy <- struct{}{}
-	defer func() { <-c.busy }()
+	c.busy.Wait()
+	defer c.busy.Leave()
 	if o.silent.Load() {
 		return
 	}

@@ -17,9 +17,9 @@ type unsolicited struct {
 // reportUnsolicited runs for as long as the connection does.
 func (s *session) reportUnsolicited() {
 	for {
-		s.busy <- struct{}{}
+		s.busy.Wait()
 		wait := s.nextUnsolicited()
-		<-s.busy
+		s.busy.Leave()
 		select {
 		case <-s.changed:
 		case <-time.After(wait):

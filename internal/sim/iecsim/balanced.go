@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/internal/codec/ft12"
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
@@ -18,10 +19,10 @@ const maxSends = 4
 // link on each new connection.
 func Balanced(size ft12.AddressSize, link *Link) simline.Handler {
 	link.attach()
-	turn := make(chan struct{}, 1) // a new connection waits for the last to end
+	turn := gate.New() // a new connection waits for the last to end
 	return func(conn io.ReadWriteCloser) {
-		turn <- struct{}{}
-		defer func() { <-turn }()
+		turn.Wait()
+		defer turn.Leave()
 		defer link.out.release()
 		chunks, stop := readChunks(conn)
 		defer stop()

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/gridpoll/gridpoll/internal/gate"
 )
 
 const (
@@ -18,7 +20,7 @@ const (
 type conn struct {
 	server  *Server
 	stream  io.ReadWriteCloser
-	writing chan struct{} // a lock that may be held while fake time passes
+	writing gate.Gate
 	closed  chan struct{}
 	closing sync.Once
 
@@ -53,8 +55,8 @@ func (c *conn) Write(frame []byte) (int, error) {
 }
 
 func (c *conn) deliver(f fate) error {
-	c.writing <- struct{}{}
-	defer func() { <-c.writing }()
+	c.writing.Wait()
+	defer c.writing.Leave()
 	pause := f.delay
 	for piece := range slices.Chunk(f.bytes, f.piece) {
 		if !c.sleep(pause) {

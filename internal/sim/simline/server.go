@@ -10,6 +10,8 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+
+	"github.com/gridpoll/gridpoll/internal/gate"
 )
 
 // A Handler speaks the slave's side of a protocol on one connection, until a
@@ -88,7 +90,7 @@ func (s *Server) serve(stream io.ReadWriteCloser, ended func()) bool {
 		_ = stream.Close()
 		return false
 	}
-	c := &conn{server: s, stream: stream, writing: make(chan struct{}, 1), closed: make(chan struct{})}
+	c := &conn{server: s, stream: stream, writing: gate.New(), closed: make(chan struct{})}
 	s.conns[c] = struct{}{}
 	s.running.Go(func() {
 		s.handler(c)

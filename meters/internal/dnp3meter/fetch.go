@@ -9,15 +9,13 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/backoff"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 )
 
 // Points that a device has refused are left out for a while, which doubles
 // between these bounds, since finding them takes many requests.
-const (
-	minDetour = 5 * time.Second
-	maxDetour = 10 * time.Minute
-)
+var detours = backoff.Doubling{First: 5 * time.Second, Max: 10 * time.Minute}
 
 // Fetch reads a fixed list of points. Calls of Run must not overlap.
 type Fetch struct {
@@ -96,7 +94,7 @@ func (f *Fetch) explore(ctx context.Context, visit Visit) error {
 		requests = append(requests, request)
 	}
 	f.requests, f.since, f.generation = requests, time.Now(), f.client.Generation()
-	if f.detour = min(max(2*f.detour, minDetour), maxDetour); !detoured {
+	if f.detour = detours.After(f.detour); !detoured {
 		f.detour = 0
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
@@ -18,7 +19,7 @@ type prepared[Setup comparable, Spec any] struct {
 	names   []meters.Quantity // as asked for; empty for the standard set
 	entries []*Entry[Spec]    // by slot; nil where the unit lacks the name
 	poll    Poll              // nil if there is nothing to read
-	running chan struct{}
+	running gate.Gate
 }
 
 func (r *Reader[Setup, Spec]) prepare(state *State[Setup, Spec], names []meters.Quantity) *prepared[Setup, Spec] {
@@ -39,7 +40,7 @@ func (r *Reader[Setup, Spec]) prepare(state *State[Setup, Spec], names []meters.
 }
 
 func (r *Reader[Setup, Spec]) plan(state *State[Setup, Spec], names []meters.Quantity) *prepared[Setup, Spec] {
-	p := &prepared[Setup, Spec]{state: state, names: slices.Clone(names), running: make(chan struct{}, 1)}
+	p := &prepared[Setup, Spec]{state: state, names: slices.Clone(names), running: gate.New()}
 	resolve := p.names
 	if len(resolve) == 0 {
 		resolve = state.Table.standard
@@ -77,7 +78,7 @@ func (r *Reader[Setup, Spec]) run(ctx context.Context, p *prepared[Setup, Spec])
 		if err := r.enter(ctx, "read", p.running); err != nil {
 			return nil, err
 		}
-		defer func() { <-p.running }()
+		defer p.running.Leave()
 		if err := p.poll(ctx, readings); err != nil {
 			return nil, err
 		}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
@@ -62,8 +63,8 @@ type Reader[Setup comparable, Spec any] struct {
 	source Source[Setup, Spec]
 	config Config
 
-	loading       chan struct{} // lets concurrent polls share one Load
-	changing      chan struct{} // held by Change
+	loading       gate.Gate // lets concurrent polls share one Load
+	changing      gate.Gate // held by Change
 	state         atomic.Pointer[State[Setup, Spec]]
 	invalidations atomic.Uint64
 
@@ -79,7 +80,7 @@ type Reader[Setup comparable, Spec any] struct {
 // New returns a Reader. It does no I/O.
 func New[Setup comparable, Spec any](source Source[Setup, Spec], config Config) *Reader[Setup, Spec] {
 	config.SetupInterval = cmp.Or(config.SetupInterval, DefaultSetupInterval)
-	r := &Reader[Setup, Spec]{source: source, config: config, loading: make(chan struct{}, 1), changing: make(chan struct{}, 1)}
+	r := &Reader[Setup, Spec]{source: source, config: config, loading: gate.New(), changing: gate.New()}
 	r.life, r.end = context.WithCancel(context.Background())
 	return r
 }
@@ -187,18 +188,10 @@ func (r *Reader[Setup, Spec]) ended(ctx context.Context, op string) error {
 	return nil
 }
 
-// enter takes a lock made of a channel, so that waiting can be cancelled.
-func (r *Reader[Setup, Spec]) enter(ctx context.Context, op string, gate chan struct{}) error {
-	select {
-	case gate <- struct{}{}:
-		return nil
-	default:
+// enter waits for g until ctx ends or the meter is closed.
+func (r *Reader[Setup, Spec]) enter(ctx context.Context, op string, g gate.Gate) error {
+	if g.EnterWhile(ctx, r.life) != nil {
+		return r.ended(ctx, op)
 	}
-	select {
-	case gate <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-	case <-r.life.Done():
-	}
-	return r.ended(ctx, op)
+	return nil
 }

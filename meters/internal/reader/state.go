@@ -39,7 +39,7 @@ func (r *Reader[Setup, Spec]) State(ctx context.Context) (*State[Setup, Spec], e
 		if err := r.enter(ctx, "read", r.loading); err != nil {
 			return nil, err
 		}
-		defer func() { <-r.loading }()
+		defer r.loading.Leave()
 		if state := r.fresh(); state != nil {
 			return state, nil
 		}
@@ -65,7 +65,7 @@ func (r *Reader[Setup, Spec]) Change(ctx context.Context, write func() error) er
 	if err := r.enter(ctx, "write setup", r.changing); err != nil {
 		return fail.NotSent(err)
 	}
-	defer func() { <-r.changing }()
+	defer r.changing.Leave()
 	r.Invalidate()
 	return write()
 }
@@ -81,7 +81,7 @@ func (r *Reader[Setup, Spec]) load(ctx context.Context) (*State[Setup, Spec], er
 			return nil, err
 		}
 		state := &State[Setup, Spec]{epoch: r.epoch(), expires: time.Now().Add(r.trustFor())}
-		<-r.changing
+		r.changing.Leave()
 
 		var err error
 		if state.Setup, state.Table, err = r.source.Load(ctx); err != nil {

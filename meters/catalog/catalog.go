@@ -74,16 +74,6 @@ type Device struct {
 	Logger *slog.Logger
 }
 
-// IEC101Link is the mode and the field sizes, in octets, of an IEC 60870-5-101
-// link. The zero value is the PM130's factory setting.
-type IEC101Link struct {
-	Balanced          bool
-	LinkAddressSize   int // zero: 1
-	CauseSize         int // zero: 1
-	CommonAddressSize int // zero: 1
-	ObjectAddressSize int // zero: 2
-}
-
 // Assumptions holds the fields of that name in the models' own Config types. Each
 // model ignores those of the others.
 type Assumptions struct {

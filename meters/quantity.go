@@ -2,7 +2,7 @@ package meters
 
 // Quantity names what a point measures, in the same words on every meter:
 // "current.l1", "current.l1.max", "harmonic.voltage.l1n.h05". The grammar is in
-// docs/quantities.md.
+// docs/reference/quantities.md.
 //
 // [Meter.Read] also takes a native address in its place: "AI:3", "IOA:20736",
 // "REG:0x02F0".

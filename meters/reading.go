@@ -15,7 +15,7 @@ type Point struct {
 }
 
 // Reading is a point's value. Its JSON form is a stable format, described in
-// docs/formats.md.
+// docs/reference/formats.md.
 type Reading struct {
 	Point
 	Value   float64 // in Unit

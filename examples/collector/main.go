@@ -3,7 +3,7 @@
 //
 //	go run -C examples/collector . -listen 127.0.0.1:9464
 //
-// See docs/collector.md.
+// See docs/reference/collector.md.
 package main
 
 import (

@@ -18,7 +18,7 @@ import (
 )
 
 // Each variable holds the endpoint of a live slave that is set up as
-// docs/iec60870-interoperability.md says.
+// docs/reference/iec60870-interoperability.md says.
 const (
 	peer104Variable        = "GRIDPOLL_IEC104_PEER"
 	peerUnbalancedVariable = "GRIDPOLL_IEC101_UNBALANCED_PEER"

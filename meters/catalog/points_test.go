@@ -16,12 +16,12 @@ import (
 	"github.com/gridpoll/gridpoll/meters/metertest"
 )
 
-var update = flag.Bool("update", false, "rewrite the point lists in docs/points")
+var update = flag.Bool("update", false, "rewrite the point lists in docs/reference/points")
 
 const pointsIntro = `
 Generated from the meter's table by ` + "`go test ./meters/catalog -run PointLists -update`" + `. The quantity is the name on four wires with
 line-to-neutral readings. The last two columns give it where it differs: on four wires with line-to-line readings, and on three wires.
-A dash means that the point is meaningless there. See [the meter's page](../%s.md) and [the grammar](../quantities.md).
+A dash means that the point is meaningless there. See [the meter's page](../models/%s.md) and [the grammar](../quantities.md).
 `
 
 func TestPointListsAreCurrent(t *testing.T) {
@@ -40,7 +40,7 @@ func TestPointListsAreCurrent(t *testing.T) {
 		for i, table := range tables {
 			page += "\n## " + strings.Join(headings[i], ", ") + "\n\n" + table
 		}
-		path := filepath.Join("..", "..", "docs", "points", model.Name+".md")
+		path := filepath.Join("..", "..", "docs", "reference", "points", model.Name+".md")
 		if *update {
 			must(t, os.WriteFile(path, []byte(page), 0o644))
 		}
@@ -90,7 +90,7 @@ func readEveryAddress(t *testing.T, meter meters.Meter) ([]meters.Point, []meter
 }
 
 // measures gives each electrical measure's unit. The rest of such a name follows
-// the grammar of docs/quantities.md.
+// the grammar of docs/reference/quantities.md.
 var measures = map[string]meters.Unit{
 	"voltage": "V", "current": "A", "frequency": "Hz", "powerfactor": "", "kfactor": "", "crestfactor": "", "thdf": "",
 	"power.active": "W", "power.reactive": "var", "power.apparent": "VA",

@@ -12,6 +12,6 @@
 // returned, checks the members that differ from the meter, and writes nothing
 // if one is out of range or none differs.
 //
-// docs/pm130.md has the link settings, the names that only this meter has, and
+// docs/reference/models/pm130.md has the link settings, the names that only this meter has, and
 // what is assumed where the manual is silent.
 package pm130

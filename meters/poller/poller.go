@@ -8,7 +8,7 @@
 //
 // Meters that name the same [Target.Line] are polled one at a time, so a command
 // on that wire waits for one poll at most, and their offline neighbours get no
-// more than a twentieth of its time. See docs/poller.md.
+// more than a twentieth of its time. See docs/reference/poller.md.
 package poller
 
 import (

@@ -4,6 +4,6 @@
 // setpoints, commands, recorders and waveforms. [NewDNP3] takes a DNP3 client and
 // reaches what that port has, under the same names.
 //
-// docs/pqmii.md describes the names that only this meter has, and what is assumed
+// docs/reference/models/pqmii.md describes the names that only this meter has, and what is assumed
 // where its manual is silent.
 package pqmii

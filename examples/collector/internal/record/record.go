@@ -1,6 +1,6 @@
 // Package record is the JSON that the collector writes: lines on standard
 // output, and NATS messages. Users store both, so keys may be added but never
-// changed. docs/collector.md describes them.
+// changed. docs/reference/collector.md describes them.
 package record
 
 import (

@@ -22,9 +22,9 @@ var layers = [][]string{
 	{"meters"},
 	{"meters/satec"}, // types only
 	{"meters/internal"},
-	{"meters/pm296", "meters/em920", "meters/sa300", "meters/pm130", "meters/pqmii", "meters/poller"},
+	{"meters/pm296", "meters/em920", "meters/sa300", "meters/pm130", "meters/pqmii", "meters/pointlist", "meters/sunspec", "meters/poller", "meters/energy"},
 	{"meters/catalog"},
-	{"meters/metertest"},
+	{"meters/discover", "meters/metertest"},
 	{"examples"},
 }
 
@@ -60,7 +60,7 @@ func allowed(from, to string) bool {
 	fromLevel, fromPrefix := layerOf(from)
 	toLevel, toPrefix := layerOf(to)
 	switch from {
-	case "meters", "meters/poller": // these know no protocol
+	case "meters", "meters/poller", "meters/energy": // these know no protocol
 		return slices.Contains([]string{".", "meters", "internal/backoff", "internal/fail", "internal/gate", "internal/line"}, to)
 	case "iec101/asdu":
 		return to == "." || to == "internal/fail"

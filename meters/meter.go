@@ -2,10 +2,11 @@
 // quantity names, base units and quality flags, whatever the vendor or protocol.
 //
 // Package catalog opens a [Meter]. What a meter can do beyond being read is in
-// small optional interfaces, reached by a type assertion: [Identifier], [Clock],
-// [RelaySwitch], [RelayPulser], [Eraser] and [EventSource]. A method that a unit
-// cannot carry out, on its protocol or with its options, returns an error that
-// matches [errors.ErrUnsupported].
+// small optional interfaces, reached by a type assertion: [Identifier],
+// [InstallationReader], [AlarmReader], [Clock], [RelaySwitch], [RelayPulser],
+// [RelayRestorer], [Eraser] and [EventSource]. A method that a unit cannot carry
+// out, on its protocol or with its options, returns an error that matches
+// [errors.ErrUnsupported].
 package meters
 
 import (
@@ -57,13 +58,22 @@ type Clock interface {
 // RelaySwitch is a meter whose relays can be held. Relays are numbered from 1,
 // as in the quantity "relay.1".
 type RelaySwitch interface {
-	// SetRelay operates (on) or releases the relay, and leaves it so.
+	// SetRelay operates (on) or releases the relay, and leaves it so. On a
+	// [RelayRestorer], either state overrides the meter's own control of the relay.
 	SetRelay(ctx context.Context, relay int, on bool) error
 }
 
 // RelayPulser is a meter that can operate a relay for a while.
 type RelayPulser interface {
 	PulseRelay(ctx context.Context, relay int, width time.Duration) error
+}
+
+// RelayRestorer is a meter on which [RelaySwitch.SetRelay] forces a relay, on or
+// off, so that the meter's own setpoints no longer move it.
+type RelayRestorer interface {
+	// RestoreRelay hands the relay back to the meter's setpoints, which may switch
+	// it at once.
+	RestoreRelay(ctx context.Context, relay int) error
 }
 
 // Eraser is a meter whose accumulated values can be reset. They are lost for good.

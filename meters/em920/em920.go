@@ -4,6 +4,7 @@
 package em920
 
 import (
+	"context"
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
@@ -37,6 +38,12 @@ type Meter struct {
 	core *satecdnp3.Meter
 }
 
+var (
+	_ meters.InstallationReader = (*Meter)(nil)
+	_ meters.AlarmReader        = (*Meter)(nil)
+	_ meters.RelayRestorer      = (*Meter)(nil)
+)
+
 // New returns the meter behind client. It does no I/O.
 func New(client *dnp3.Client, config Config) (*Meter, error) {
 	core, err := satecdnp3.New(model, client, satecdnp3.Config(config))
@@ -44,4 +51,14 @@ func New(client *dnp3.Client, config Config) (*Meter, error) {
 		return nil, err
 	}
 	return &Meter{core, core}, nil
+}
+
+// ReadInstallation reads the wiring mode, the ratios and the nominal frequency.
+func (m *Meter) ReadInstallation(ctx context.Context) (meters.Installation, error) {
+	return m.core.ReadInstallation(ctx)
+}
+
+// ReadAlarms returns the self-check alarms that are raised, as ReadDiagnostics does.
+func (m *Meter) ReadAlarms(ctx context.Context) ([]meters.Quantity, error) {
+	return m.core.ReadDiagnostics(ctx)
 }

@@ -27,6 +27,8 @@ var model = &satecdnp3.Model{
 	IdentityRegisters: satecdnp3.IdentityRegisters,
 	ActivePort:        320,
 
+	Ratings: satecdnp3.Ratings{CTPrimary: ctPrimary, CTSecondary: satecdnp3.Inputs(ctSecondary), NominalFrequency: 17},
+
 	FirstRelay: 80, Relays: 7, FirstErase: 0, Counters: 8, MaxWrites: satecdnp3.FullMessage,
 	DNPOptions: 64, MaxCurrentScale: 10, LogsEvents: true,
 }

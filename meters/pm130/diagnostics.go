@@ -42,6 +42,11 @@ func (m *Meter) ReadDiagnostics(ctx context.Context) ([]meters.Quantity, error) 
 	return diagnosticsIn(words[0]), nil
 }
 
+// ReadAlarms is [Meter.ReadDiagnostics], under the name that all meters share.
+func (m *Meter) ReadAlarms(ctx context.Context) ([]meters.Quantity, error) {
+	return m.ReadDiagnostics(ctx)
+}
+
 // ClearDiagnostics clears the named alarms, or with no names all.
 func (m *Meter) ClearDiagnostics(ctx context.Context, names ...meters.Quantity) error {
 	const op, all = "clear diagnostics", 0xFFFF

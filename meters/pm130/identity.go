@@ -47,6 +47,20 @@ func (m *Meter) Identity(ctx context.Context) (meters.Identity, error) {
 	return identity, nil
 }
 
+// ReadInstallation reads the wiring mode, the ratios and the nominal frequency. With
+// a [Supplied] setup it returns that.
+func (m *Meter) ReadInstallation(ctx context.Context) (meters.Installation, error) {
+	m.reader.Invalidate()
+	s, err := m.ReadScaling(ctx)
+	if err != nil {
+		return meters.Installation{}, err
+	}
+	return meters.Installation{
+		Wiring: s.Wiring.String(), PTRatio: s.PTRatio, CTPrimary: float64(s.CTPrimary), CTSecondary: float64(s.CTSecondary),
+		NominalFrequency: float64(s.NominalFrequency),
+	}, nil
+}
+
 // version writes a version and its build as the vendor does: 11.23.8.
 func version(words []int) string {
 	return fmt.Sprintf("%d.%d.%d", words[0]/100, words[0]%100, words[1])

@@ -33,13 +33,15 @@ type Meter struct {
 }
 
 var (
-	_ meters.Meter       = (*Meter)(nil)
-	_ meters.Identifier  = (*Meter)(nil)
-	_ meters.Clock       = (*Meter)(nil)
-	_ meters.RelaySwitch = (*Meter)(nil)
-	_ meters.RelayPulser = (*Meter)(nil)
-	_ meters.Eraser      = (*Meter)(nil)
-	_ meters.EventSource = (*Meter)(nil)
+	_ meters.Meter              = (*Meter)(nil)
+	_ meters.Identifier         = (*Meter)(nil)
+	_ meters.InstallationReader = (*Meter)(nil)
+	_ meters.AlarmReader        = (*Meter)(nil)
+	_ meters.Clock              = (*Meter)(nil)
+	_ meters.RelaySwitch        = (*Meter)(nil)
+	_ meters.RelayPulser        = (*Meter)(nil)
+	_ meters.Eraser             = (*Meter)(nil)
+	_ meters.EventSource        = (*Meter)(nil)
 )
 
 // New returns the meter that client reaches. It validates and does no I/O.

@@ -33,6 +33,8 @@ var model = &satecdnp3.Model{
 	IdentityRegisters: satecdnp3.Inputs(firmwareBuild, firmwareVersion, options1, options2),
 	ActivePort:        1027,
 
+	Ratings: satecdnp3.Ratings{CTPrimary: ctPrimary, NominalFrequency: 11},
+
 	FirstRelay: 80, Relays: 6, FirstErase: 0, Counters: 16, MaxWrites: 3,
 	DNPOptions: 32, LogsEvents: true, Legacy: true,
 }

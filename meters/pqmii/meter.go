@@ -25,12 +25,14 @@ type Meter struct {
 }
 
 var (
-	_ meters.Meter       = (*Meter)(nil)
-	_ meters.Identifier  = (*Meter)(nil)
-	_ meters.Clock       = (*Meter)(nil)
-	_ meters.RelaySwitch = (*Meter)(nil)
-	_ meters.Eraser      = (*Meter)(nil)
-	_ meters.EventSource = (*Meter)(nil)
+	_ meters.Meter              = (*Meter)(nil)
+	_ meters.Identifier         = (*Meter)(nil)
+	_ meters.InstallationReader = (*Meter)(nil)
+	_ meters.AlarmReader        = (*Meter)(nil)
+	_ meters.Clock              = (*Meter)(nil)
+	_ meters.RelaySwitch        = (*Meter)(nil)
+	_ meters.Eraser             = (*Meter)(nil)
+	_ meters.EventSource        = (*Meter)(nil)
 )
 
 // port is what both protocols can do.
@@ -38,6 +40,7 @@ type port interface {
 	meters.Meter
 	Wrap(op string, err error) error
 	readProduct(ctx context.Context) (Product, error)
+	readInstallation(ctx context.Context) (meters.Installation, error)
 	readClock(ctx context.Context) (time.Time, error)
 	setClock(ctx context.Context, now func() time.Time) error
 	// operate checks the model and runs operations of format F7 that take no data.

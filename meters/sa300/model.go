@@ -32,6 +32,8 @@ var model = &satecdnp3.Model{
 	IdentityRegisters: satecdnp3.IdentityRegisters,
 	ActivePort:        320,
 
+	Ratings: satecdnp3.Ratings{CTPrimary: ctPrimary, CTSecondary: satecdnp3.Settings(ctPrimary + 1), NominalFrequency: 17},
+
 	FirstRelay: 0, Relays: 64, FirstErase: 64, Counters: 16, MaxWrites: satecdnp3.FullMessage,
 	DNPOptions: 64, MaxCurrentScale: 20,
 }

@@ -23,6 +23,9 @@ type Model struct {
 	IdentityRegisters []dnp3meter.Want
 	ActivePort        int // analog input
 
+	// Ratings are where the installation's numbers are.
+	Ratings Ratings
+
 	FirstRelay, Relays int // control point and number
 	FirstErase         int // the control point that erases the energies
 	Counters           int

@@ -11,7 +11,7 @@
 //     add each model's setup, commands and logs.
 //   - dnp3, modbus, iec101 and iec104 are typed clients for any device.
 //
-// This package holds what all of them share: errors and line counters.
+// This package holds what all of them share: errors, and a line's state and counters.
 //
 // # Errors
 //

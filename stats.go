@@ -9,4 +9,7 @@ type Stats struct {
 	Reconnects    uint64 // connections made after the first
 	BytesSent     uint64
 	BytesReceived uint64
+	// Strangers counts the connections to a listen:// port that were closed without
+	// being known as a device. All lines on the port give the same number.
+	Strangers uint64
 }

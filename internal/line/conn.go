@@ -26,7 +26,8 @@ type Conn struct {
 	broken atomic.Pointer[failure]
 	worked atomic.Bool // a whole frame has arrived
 
-	path pathSilence // under the line's silence lock
+	path      pathSilence // under the line's silence lock
+	idleTimer *time.Timer // under the line's lock; nil unless the endpoint asks for it
 
 	reads, writes watch
 	input         input
@@ -42,7 +43,11 @@ func newConn(l *Line, p port) *Conn {
 	c := &Conn{line: l, port: p, opened: time.Now(), done: make(chan struct{}), readNow: nonBlocking(p)}
 	c.reads.init(p.SetReadDeadline)
 	c.writes.init(p.SetWriteDeadline)
-	c.input.buf = make([]byte, 2*l.config.MaxFrame)
+	size := 2 * l.config.MaxFrame
+	if l.endpoint.IsDatagram() {
+		size += maxDatagram
+	}
+	c.input.buf = make([]byte, size)
 	return c
 }
 
@@ -107,6 +112,12 @@ func (c *Conn) shut(err error) (first bool) {
 		// The generation moves first, so that whoever sees the break sees that too.
 		c.line.generation.Add(1)
 		c.broken.Store(&failure{err})
+		if c.idleTimer != nil {
+			c.idleTimer.Stop()
+		}
+		if !errors.Is(err, errIdle) {
+			c.line.setDown(err)
+		}
 	}
 	c.line.mu.Unlock()
 	if first {

@@ -3,27 +3,36 @@ package line
 import (
 	"context"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/backoff"
-	"github.com/gridpoll/gridpoll/internal/gate"
 )
 
 var redialPause = backoff.Doubling{First: 20 * time.Millisecond, Max: 2 * time.Second}
 
-// dialer spaces out the attempts to connect.
+// A connection that stays deaf is kept for at most this long, so that a path
+// that has really died is replaced in good time.
+const maxPatience = time.Minute
+
+// dialer spaces out the attempts to connect. The line's lock guards it.
 type dialer struct {
-	gate    gate.Gate               // held while waiting and dialling; guards the rest
-	failure atomic.Pointer[failure] // of the latest attempt; nil if it succeeded
-	last    time.Time               // when the latest attempt ended
-	pause   time.Duration           // from then until the next
+	attempt  *attempt      // the one under way, or nil
+	failure  error         // of the latest attempt; nil if it succeeded
+	last     time.Time     // when the latest attempt ended
+	pause    time.Duration // from then until the next
+	patience time.Duration // how long a connection that has brought no frame is kept
+}
+
+// attempt is one try at connecting. It has a goroutine of its own, so that it
+// outlives the call that began it.
+type attempt struct {
+	done chan struct{} // closed once the rest is set
+	conn *Conn
+	err  error
 }
 
 type failure struct{ err error }
-
-func newDialer() dialer { return dialer{gate: gate.New()} }
 
 // Current returns the open connection, or nil.
 func (l *Line) Current() *Conn {
@@ -34,73 +43,137 @@ func (l *Line) Current() *Conn {
 }
 
 // Connect returns the open connection. If there is none, it waits out the
-// back-off and makes one attempt, whose result concurrent callers share. So a
-// loop around Connect does not spin.
+// back-off and one attempt, whose result concurrent callers share. So a loop
+// around Connect does not spin. The attempt goes on if ctx ends.
 func (l *Line) Connect(ctx context.Context) (*Conn, error) {
 	if conn := l.Current(); conn != nil {
 		return conn, nil
 	}
-	if err := l.ended(ctx); err != nil {
+	l.mu.Lock()
+	conn, err := l.Current(), l.ended(ctx)
+	if conn == nil && err == nil && l.dialer.attempt == nil {
+		l.beginAttempt()
+	}
+	a := l.dialer.attempt
+	l.mu.Unlock()
+	switch {
+	case err != nil:
 		return nil, err
-	}
-	d := &l.dialer
-	before := d.failure.Load()
-	if d.gate.EnterWhile(ctx, l.life) != nil {
-		if l.life.Err() != nil {
-			return nil, gridpoll.ErrClosed
-		}
-		return nil, d.explain(ctx.Err())
-	}
-	defer d.gate.Leave()
-	if conn := l.Current(); conn != nil {
+	case conn != nil:
 		return conn, nil
 	}
-	if latest := d.failure.Load(); latest != nil && latest != before {
-		return nil, latest.err
+	select {
+	case <-a.done:
+		return a.conn, a.err
+	case <-l.life.Done():
+		return nil, gridpoll.ErrClosed
+	case <-ctx.Done():
+		return nil, l.explain(ctx.Err())
 	}
-	if old := l.conn.Load(); old != nil && old.worked.Swap(false) {
-		d.pause = 0 // a peer that accepts and hangs up unheard does not get here
-	}
-	if err := l.Sleep(ctx, time.Until(d.last.Add(d.pause))); err != nil {
-		return nil, d.explain(err)
-	}
-	return l.attempt(ctx)
 }
 
-func (l *Line) attempt(ctx context.Context) (*Conn, error) {
-	d := &l.dialer
-	port, err := l.dial(ctx)
-	d.last = time.Now()
-	d.pause = backoff.Jitter(redialPause.After(d.pause))
-	if err != nil {
-		if ended := l.ended(ctx); ended != nil {
-			return nil, fmt.Errorf("connecting: %w", ended)
+// beginAttempt needs the line's lock.
+func (l *Line) beginAttempt() {
+	d, a := &l.dialer, &attempt{done: make(chan struct{})}
+	if old := l.conn.Load(); old != nil && old.worked.Swap(false) {
+		d.pause, d.patience = 0, 0 // a peer that accepts and hangs up unheard does not get here
+	}
+	d.attempt = a
+	pause := time.Until(d.last.Add(d.pause))
+	go func() {
+		if a.err = l.Sleep(l.life, pause); a.err == nil {
+			a.conn, a.err = l.open()
 		}
-		err = fmt.Errorf("%w: %w", gridpoll.ErrDisconnected, err)
-		d.failure.Store(&failure{err})
-		l.note("connect failed", err)
+		l.endAttempt(a)
+	}()
+}
+
+func (l *Line) open() (*Conn, error) {
+	p, err := l.dial()
+	if err != nil {
 		return nil, err
 	}
-	d.failure.Store(nil)
+	return l.adopt(p)
+}
 
+func (l *Line) endAttempt(a *attempt) {
 	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.life.Err() != nil {
-		_ = port.Close()
+	failed := a.err != nil && l.life.Err() == nil
+	switch {
+	case failed:
+		a.err = fmt.Errorf("%w: %w", gridpoll.ErrDisconnected, a.err)
+		if l.Current() == nil {
+			l.setDown(a.err)
+		}
+	case a.err != nil:
+		a.err = gridpoll.ErrClosed
+	}
+	d := &l.dialer
+	d.failure, d.last, d.pause = a.err, time.Now(), backoff.Jitter(redialPause.After(d.pause))
+	d.attempt = nil
+	l.mu.Unlock()
+	if failed {
+		l.note("connect failed", a.err)
+	}
+	close(a.done)
+}
+
+// adopt makes p the line's connection, once it has warmed up.
+func (l *Line) adopt(p port) (*Conn, error) {
+	if l.Sleep(l.life, l.endpoint.Warmup) != nil {
+		_ = p.Close()
 		return nil, gridpoll.ErrClosed
 	}
-	conn := newConn(l, port)
-	if l.conn.Swap(conn) != nil {
-		l.Count.reconnects.Add(1)
-	}
+	conn := newConn(l, p)
 	l.note("connected", nil)
+	if l.config.OnConnect != nil {
+		l.config.OnConnect(conn)
+	}
+	if !l.publish(conn) {
+		conn.shut(gridpoll.ErrClosed)
+		return nil, gridpoll.ErrClosed
+	}
 	return conn, nil
 }
 
-// explain adds why the line is down to the error that ended a wait for it.
-func (d *dialer) explain(err error) error {
-	if latest := d.failure.Load(); latest != nil {
-		return fmt.Errorf("%w (%w)", err, latest.err)
+func (l *Line) publish(conn *Conn) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.life.Err() != nil {
+		return false
 	}
-	return err
+	if l.conn.Swap(conn) != nil {
+		l.Count.reconnects.Add(1)
+	}
+	if conn.Err() == nil { // a reader that OnConnect started may have met the end already
+		l.setUp()
+		conn.watchIdle()
+	}
+	return true
+}
+
+// explain adds why the line is down to the error that ended a wait for it.
+func (l *Line) explain(err error) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.dialer.failure != nil {
+		return fmt.Errorf("%w (%w)", err, l.dialer.failure)
+	}
+	return fmt.Errorf("connecting: %w", err)
+}
+
+// GiveUp breaks a connection that seems deaf, unless it is too young to tell.
+// Some devices ignore requests for a while after each connect, so a connection
+// that brings no frame is kept twice as long as the one before it.
+func (c *Conn) GiveUp(cause error) {
+	l, age := c.line, time.Since(c.opened)
+	l.mu.Lock()
+	due := c.Err() == nil && (c.worked.Load() || age >= l.dialer.patience)
+	if due {
+		l.dialer.patience = min(2*age, maxPatience)
+	}
+	l.mu.Unlock()
+	if due {
+		c.Break(cause)
+	}
 }

@@ -19,10 +19,13 @@ type port interface {
 	SetWriteDeadline(time.Time) error
 }
 
-func (l *Line) dial(ctx context.Context) (port, error) {
-	ctx, cancel := context.WithTimeout(ctx, cmp.Or(l.config.DialTimeout, defaultDialTimeout))
+func (l *Line) dialTimeout() time.Duration {
+	return cmp.Or(l.endpoint.Wait, l.config.DialTimeout, defaultDialTimeout)
+}
+
+func (l *Line) dial() (port, error) {
+	ctx, cancel := context.WithTimeout(l.life, l.dialTimeout())
 	defer cancel()
-	defer context.AfterFunc(l.life, cancel)()
 
 	stream, err := l.openStream(ctx)
 	if err != nil {
@@ -47,6 +50,10 @@ func (l *Line) openStream(ctx context.Context) (io.ReadWriteCloser, error) {
 		return stream, err
 	case l.endpoint.Scheme == Serial:
 		return openSerial(l.endpoint)
+	case l.endpoint.Scheme == Listen:
+		return nil, errors.ErrUnsupported
+	case l.endpoint.Scheme == UDP:
+		return dialUDP(ctx, l.endpoint)
 	}
 	var dialer net.Dialer
 	return dialer.DialContext(ctx, "tcp", l.endpoint.Address)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/line"
@@ -24,7 +25,7 @@ func TestParse(t *testing.T) {
 		},
 	} {
 		got, err := line.Parse(text)
-		if diff := cmp.Diff(want, got); err != nil || diff != "" {
+		if diff := cmp.Diff(want, got, cmpopts.EquateComparable(line.Caller{})); err != nil || diff != "" {
 			t.Errorf("%s: %v\n%s", text, err, diff)
 		}
 	}
@@ -35,7 +36,7 @@ func TestParseSaysWhatIsAccepted(t *testing.T) {
 		"":                                    "tcp://host:port, tls://host:port, serial:///dev/ttyUSB0",
 		"192.0.2.1:502":                       "tcp://host:port",
 		"/dev/ttyUSB0":                        "serial:///dev/ttyUSB0",
-		"udp://a:1":                           "tcp://host:port",
+		"http://a:1":                          "tcp://host:port",
 		"tcp://a":                             "port from 1 to 65535",
 		"tcp://a:70000":                       "port from 1 to 65535",
 		"tcp://:502":                          "tcp://host:port",

@@ -42,8 +42,15 @@ type Config struct {
 	DialTimeout time.Duration
 	// DeadPath says when a silent connection is replaced.
 	DeadPath DeadPath
-	TLS      *tls.Config
-	Logger   *slog.Logger
+	// Datagrams says whether and how the protocol runs on udp://.
+	Datagrams Datagrams
+	// Stations, if not nil, tells apart the devices that dial one listen:// port.
+	Stations *Stations
+	// OnConnect, if not nil, gets each new connection before any caller does. One may
+	// open while no call waits for it. OnConnect must not block or close the line.
+	OnConnect func(*Conn)
+	TLS       *tls.Config
+	Logger    *slog.Logger
 }
 
 // Line is one wire or socket. It is safe for concurrent use.
@@ -63,6 +70,12 @@ type Line struct {
 	conn       atomic.Pointer[Conn]
 	generation atomic.Uint64
 	silence    silence
+	holds      atomic.Int32 // see Hold
+
+	reach   Reach    // of the line itself
+	reaches []*Reach // of its devices; under mu
+
+	stations map[uint16]*Line // see Station; under mu
 
 	concealUntil atomic.Pointer[time.Time] // a terminal server carries late bytes over to the next connection
 }
@@ -76,7 +89,7 @@ type Counters struct {
 
 // New checks the endpoint and does no I/O.
 func New(endpoint string, config Config) (*Line, error) {
-	l := &Line{name: "custom line", config: config, turns: newTurns(), dialer: newDialer()}
+	l := &Line{name: "custom line", config: config, turns: newTurns()}
 	if endpoint != "" || config.Dial == nil {
 		var err error
 		if l.endpoint, err = Parse(endpoint); err != nil {
@@ -86,6 +99,9 @@ func New(endpoint string, config Config) (*Line, error) {
 	}
 	if config.TLS != nil && l.endpoint.Scheme != TLS {
 		return nil, fail.Invalid("a TLS configuration needs a tls:// endpoint, not %s", l.name)
+	}
+	if l.endpoint.IsDatagram() && config.Datagrams == NoDatagrams {
+		return nil, fail.Invalid("%s cannot run on %s: use tcp://", config.Protocol, l.name)
 	}
 	l.life, l.end = context.WithCancel(context.Background())
 	return l, nil
@@ -128,6 +144,7 @@ func (l *Line) Stats() gridpoll.Stats {
 func (l *Line) Close() error {
 	l.mu.Lock()
 	l.end()
+	l.setDown(gridpoll.ErrClosed)
 	l.mu.Unlock()
 	if conn := l.conn.Load(); conn != nil {
 		conn.shut(gridpoll.ErrClosed)

@@ -17,6 +17,8 @@ func nonBlocking(p port) func([]byte) (int, error) {
 	switch p := p.(type) { // not any syscall.Conn: a wrapper may buffer or decode
 	case *net.TCPConn:
 		raw, _ = p.SyscallConn()
+	case *net.UDPConn:
+		raw, _ = p.SyscallConn()
 	case *os.File:
 		raw, _ = p.SyscallConn()
 	}
@@ -25,7 +27,8 @@ func nonBlocking(p port) func([]byte) (int, error) {
 	}
 	// File.Fd, which a Dial function may have called, makes a file block past its deadlines.
 	_ = raw.Control(func(fd uintptr) { _ = syscall.SetNonblock(int(fd), true) })
-	r := &rawReader{raw: raw}
+	_, datagrams := p.(*net.UDPConn)
+	r := &rawReader{raw: raw, datagrams: datagrams}
 	r.attempt = func(fd uintptr) { r.n, r.err = syscall.Read(int(fd), r.buf) }
 	return r.read
 }
@@ -37,6 +40,8 @@ type rawReader struct {
 	buf     []byte
 	n       int
 	err     error
+
+	datagrams bool // an empty read is an empty datagram, not the end
 }
 
 func (r *rawReader) read(buf []byte) (int, error) {
@@ -51,7 +56,7 @@ func (r *rawReader) read(buf []byte) (int, error) {
 		return 0, nil
 	case r.err != nil:
 		return 0, r.err
-	case r.n == 0:
+	case r.n == 0 && !r.datagrams:
 		return 0, io.EOF
 	}
 	return r.n, nil

@@ -40,6 +40,7 @@ func (c *Conn) ReadFrame(ctx context.Context, deadline time.Time, framer Framer)
 		if frame := c.nextFrame(framer); frame != nil {
 			return frame, nil
 		}
+		c.endDatagram()
 		if err := c.fill(ctx, deadline); err != nil {
 			return nil, err
 		}
@@ -55,6 +56,7 @@ func (c *Conn) Settle(ctx context.Context, gap, limit time.Duration, framer Fram
 		for frame := c.nextFrame(framer); frame != nil; frame = c.nextFrame(framer) {
 			late(frame)
 		}
+		c.endDatagram()
 		err := c.fillNow(ctx)
 		if quiet := c.IdleAt().Add(gap); errors.Is(err, gridpoll.ErrTimeout) && time.Until(quiet) > 0 {
 			err = c.fill(ctx, quiet)
@@ -155,8 +157,8 @@ func (c *Conn) fillNow(ctx context.Context) error {
 // room returns the free end of the buffer, which is never empty.
 func (c *Conn) room() []byte {
 	in := &c.input
-	if in.end-in.start == len(in.buf) {
-		c.skip(len(in.buf) - c.line.config.MaxFrame + 1) // no frame is that long
+	if longest := c.line.config.MaxFrame; c.Buffered() >= 2*longest {
+		c.skip(c.Buffered() - longest + 1) // no frame is that long
 	}
 	if in.start > 0 {
 		copy(in.buf, in.buf[in.start:in.end])

@@ -70,7 +70,8 @@ type silence struct {
 // as long after each call, but only while other devices are answering: alone on
 // its line it harms nobody.
 type Device struct {
-	line *Line
+	line  *Line
+	reach *Reach
 
 	presence    presence
 	misses      int       // calls in a row without a reply
@@ -84,7 +85,7 @@ type Device struct {
 }
 
 // NewDevice returns the state of one address on the line.
-func (l *Line) NewDevice() *Device { return &Device{line: l} }
+func (l *Line) NewDevice() *Device { return &Device{line: l, reach: l.NewReach()} }
 
 type sparingKey struct{}
 
@@ -147,6 +148,7 @@ func (d *Device) Answered() {
 	d.line.silence.Lock()
 	defer d.line.silence.Unlock()
 	d.line.silence.answers++
+	d.reach.Answered()
 	d.presence = presenceAfter[d.presence][answer]
 	d.misses, d.known, d.abandoned = 0, true, time.Time{}
 	if conn := d.line.conn.Load(); conn != nil {
@@ -169,6 +171,7 @@ func (d *Device) AnsweredLate() {
 func (d *Device) Missed(cost time.Duration) {
 	d.line.silence.Lock()
 	defer d.line.silence.Unlock()
+	d.reach.Silent(gridpoll.ErrTimeout)
 	d.presence = presenceAfter[d.presence][miss]
 	if d.misses++; d.presence == missing {
 		d.lineAnswers = d.line.silence.answers
@@ -208,8 +211,8 @@ func (d *Device) Failed(conn *Conn) {
 	failures := p.failures
 	dead := rule.Failures > 0 && failures >= rule.Failures && (p.alive == 0 || time.Since(p.since) >= rule.Grace)
 	d.line.silence.Unlock()
-	if dead && d.line.endpoint.Scheme != Serial {
-		conn.Break(fmt.Errorf("%d requests in a row got no usable reply", failures))
+	if dead {
+		conn.GiveUp(fmt.Errorf("%d requests in a row got no usable reply", failures))
 	}
 }
 

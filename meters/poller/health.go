@@ -18,6 +18,9 @@ type Result struct {
 	// Skipped is how many polls of this group were left out just before this one,
 	// because the line was busy or the meter was offline.
 	Skipped uint64
+	// Retries is how often this poll has failed before; see [Group.Retry]. All
+	// tries of one poll have the same Due.
+	Retries int
 	// Readings are the handler's to keep. They are nil if Err is not.
 	Readings []meters.Reading
 	Err      error

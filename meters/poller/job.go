@@ -3,6 +3,8 @@ package poller
 import (
 	"slices"
 	"time"
+
+	"github.com/gridpoll/gridpoll/internal/wallclock"
 )
 
 // A group that is not aligned has its first poll within this time, however long
@@ -53,6 +55,15 @@ type job struct {
 	member *member
 	due    time.Time // the oldest poll that has been neither run nor skipped
 	next   time.Time // the poll after that
+	retry  *retry    // nil unless the poll before those has failed
+}
+
+// retry is a failed poll that is to be tried again.
+type retry struct {
+	due      time.Time // of the poll
+	at       time.Time
+	pause    time.Duration
+	failures int
 }
 
 func newJob(m *member, group Group, now, start time.Time, spread *phase) *job {
@@ -60,6 +71,12 @@ func newJob(m *member, group Group, now, start time.Time, spread *phase) *job {
 	j := &job{Group: group, member: m}
 	if group.Align {
 		j.align(now)
+		if group.AtStart {
+			first := start.Add(spread.next().of(firstPollWindow))
+			if j.due.Sub(first) > firstPollWindow {
+				j.due, j.next = first.Round(0), j.due
+			}
+		}
 		return j
 	}
 	place := spread.next()
@@ -71,11 +88,16 @@ func newJob(m *member, group Group, now, start time.Time, spread *phase) *job {
 	return j
 }
 
-func (j *job) align(now time.Time) {
-	j.moveTo(now.Add(-1).Truncate(j.Interval).Add(j.Interval))
-}
+func (j *job) grid() wallclock.Grid { return wallclock.Grid{Interval: j.Interval, Zone: j.Zone} }
 
-func (j *job) moveTo(due time.Time) { j.due, j.next = due, due.Add(j.Interval) }
+func (j *job) align(now time.Time) { j.moveTo(j.grid().After(now.Add(-1))) }
+
+func (j *job) moveTo(due time.Time) {
+	j.due, j.next = due, due.Add(j.Interval)
+	if j.Zone != nil {
+		j.next = j.grid().After(due)
+	}
+}
 
 // followClock keeps an aligned job from stalling when the clock is set back. A
 // step of less than an interval is waited out, so that no poll is due twice.
@@ -85,12 +107,49 @@ func (j *job) followClock(now time.Time) {
 	}
 }
 
+// window returns from when the job has a poll to run, and by when it must start.
+func (j *job) window(now time.Time) (from, deadline time.Time) {
+	if j.retry != nil && now.Before(j.due) && j.retry.at.Before(j.due) {
+		return j.retry.at, j.due
+	}
+	return j.due, j.next
+}
+
+// begin returns the start of the result of the poll that window has offered.
+func (j *job) begin(now time.Time) Result {
+	result := Result{Meter: j.member.health.Meter, Group: j.Name, Start: now}
+	if j.retry != nil && now.Before(j.due) {
+		result.Due, result.Retries = j.retry.due, j.retry.failures
+	} else {
+		j.retry = nil
+		result.Due, result.Skipped = j.take(now)
+	}
+	return result
+}
+
+// end plans the next try of a poll that has failed.
+func (j *job) end(result *Result) {
+	if result.Err == nil || !j.Retry {
+		j.retry = nil
+		return
+	}
+	if j.retry == nil {
+		j.retry = &retry{due: result.Due}
+	}
+	j.retry.failures++
+	j.retry.pause = j.member.longer(j.retry.pause)
+	j.retry.at = result.Start.Add(result.Latency + j.retry.pause)
+}
+
 // take returns the latest poll that is due, and how many it passes over.
 func (j *job) take(now time.Time) (due time.Time, skipped uint64) {
 	if !now.Before(j.next) {
-		behind := now.Sub(j.next)
-		skipped = uint64(behind/j.Interval) + 1
-		j.moveTo(j.next.Add(behind.Truncate(j.Interval)))
+		latest := j.next.Add(now.Sub(j.next).Truncate(j.Interval))
+		if j.Zone != nil {
+			latest = j.grid().Floor(now)
+		}
+		skipped = uint64(latest.Sub(j.next).Round(j.Interval)/j.Interval) + 1
+		j.moveTo(latest)
 	}
 	due = j.due
 	j.moveTo(j.next)

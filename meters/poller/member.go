@@ -60,12 +60,12 @@ func (m *member) count(counter *uint64) {
 }
 
 // poll completes the result and reports it. It releases the caller's hold.
-func (m *member) poll(group Group, result Result) {
+func (m *member) poll(j *job, result Result) {
 	defer m.release()
 	config := &m.poller.config
 	m.stream.resume()
 	ctx, cancel := context.WithTimeout(m.life, config.Timeout)
-	result.Readings, result.Err = m.meter.Read(ctx, group.Quantities...)
+	result.Readings, result.Err = m.meter.Read(ctx, j.Quantities...)
 	cancel()
 	result.Latency = time.Since(result.Start)
 	if result.Err != nil {
@@ -74,7 +74,7 @@ func (m *member) poll(group Group, result Result) {
 		}
 		result.Readings = nil
 	}
-	if changed := m.record(&result); changed && config.OnStatus != nil {
+	if changed := m.record(j, &result); changed && config.OnStatus != nil {
 		config.OnStatus(m.life, m.currentHealth())
 	}
 	if config.OnResult != nil {
@@ -83,9 +83,10 @@ func (m *member) poll(group Group, result Result) {
 }
 
 // record updates health and back-off, and reports whether the status changed.
-func (m *member) record(result *Result) bool {
+func (m *member) record(j *job, result *Result) bool {
 	m.wire.mu.Lock()
 	defer m.wire.mu.Unlock()
+	j.end(result)
 	h, end := &m.health, result.Start.Add(result.Latency)
 	before := h.Status
 	h.Polls++

@@ -35,6 +35,14 @@ type Group struct {
 	// and the first poll is due within 2 s, or later if thousands of meters are
 	// added at once.
 	Align bool
+	// Zone is the clock that Align goes by in place of UTC, so that an Interval of
+	// 24 hours is due at local midnight, on days of 23 and 25 hours too.
+	Zone *time.Location
+	// AtStart also polls an aligned group when it is added, as other groups are.
+	AtStart bool
+	// Retry tries a failed poll again, after 1 s and then twice as long each time
+	// up to Config.MaxBackoff, until it succeeds or the next poll is due.
+	Retry bool
 }
 
 func (t Target) check() error {
@@ -47,6 +55,9 @@ func (t Target) check() error {
 	for i, group := range t.Groups {
 		if group.Interval <= 0 {
 			return fmt.Errorf("group %q needs an Interval above zero, not %v", group.Name, group.Interval)
+		}
+		if group.Zone != nil && !group.Align {
+			return fmt.Errorf("group %q has a Zone, which needs Align", group.Name)
 		}
 		if slices.ContainsFunc(t.Groups[:i], func(g Group) bool { return g.Name == group.Name }) {
 			return fmt.Errorf("two groups are named %q", group.Name)

@@ -59,10 +59,9 @@ func (w *wire) run() {
 			w.timer.Reset(wait)
 			return
 		}
-		result := Result{Meter: j.member.health.Meter, Group: j.Name, Start: now}
-		result.Due, result.Skipped = j.take(now)
+		result := j.begin(now)
 		j.member.hold()
-		w.unlocked(func() { j.member.poll(j.Group, result) })
+		w.unlocked(func() { j.member.poll(j, result) })
 	}
 }
 
@@ -79,16 +78,18 @@ func (w *wire) unlocked(f func()) {
 // serves all in turn, because a job that is passed over keeps its deadline.
 func (w *wire) choose(now time.Time) (chosen *job, wait time.Duration) {
 	wait = time.Minute // soon enough to notice a step of the wall clock
+	var earliest time.Time
 	for _, j := range w.jobs {
 		j.followClock(now)
-		until := max(j.due.Sub(now), j.member.restUntil.Sub(now))
+		from, deadline := j.window(now)
+		until := max(from.Sub(now), j.member.restUntil.Sub(now))
 		if j.member.health.Status == Offline {
 			until = max(until, w.probeAfter.Sub(now))
 		}
 		if until > 0 {
 			wait = min(wait, until)
-		} else if chosen == nil || j.next.Before(chosen.next) {
-			chosen = j
+		} else if chosen == nil || deadline.Before(earliest) {
+			chosen, earliest = j, deadline
 		}
 	}
 	return chosen, wait

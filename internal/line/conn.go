@@ -112,10 +112,13 @@ func (c *Conn) shut(err error) (first bool) {
 		// The generation moves first, so that whoever sees the break sees that too.
 		c.line.generation.Add(1)
 		c.broken.Store(&failure{err})
+		if c.worked.Load() { // a peer that accepts and hangs up unheard does not get here
+			c.line.dialer.pause, c.line.dialer.patience = 0, 0
+		}
 		if c.idleTimer != nil {
 			c.idleTimer.Stop()
 		}
-		if !errors.Is(err, errIdle) {
+		if !ClosedIdle(err) {
 			c.line.setDown(err)
 		}
 	}

@@ -75,25 +75,40 @@ func (l *Line) Connect(ctx context.Context) (*Conn, error) {
 // beginAttempt needs the line's lock.
 func (l *Line) beginAttempt() {
 	d, a := &l.dialer, &attempt{done: make(chan struct{})}
-	if old := l.conn.Load(); old != nil && old.worked.Swap(false) {
-		d.pause, d.patience = 0, 0 // a peer that accepts and hangs up unheard does not get here
-	}
 	d.attempt = a
 	pause := time.Until(d.last.Add(d.pause))
 	go func() {
-		if a.err = l.Sleep(l.life, pause); a.err == nil {
-			a.conn, a.err = l.open()
-		}
+		a.conn, a.err = l.open(pause)
 		l.endAttempt(a)
 	}()
 }
 
-func (l *Line) open() (*Conn, error) {
+func (l *Line) open(pause time.Duration) (*Conn, error) {
+	if l.dialIn != nil && l.dialIn.listener.open.Load() {
+		pause = 0 // the device sets the pace
+	}
+	if err := l.Sleep(l.life, pause); err != nil {
+		return nil, err
+	}
+	if l.dialIn != nil {
+		return l.await()
+	}
+	if old := l.conn.Load(); old != nil && l.endpoint.Scheme == Serial {
+		<-old.done // a port opens only once
+	}
 	p, err := l.dial()
 	if err != nil {
 		return nil, err
 	}
-	return l.adopt(p)
+	if err := l.Sleep(l.life, l.endpoint.Warmup); err != nil {
+		_ = p.Close()
+		return nil, err
+	}
+	conn := newConn(l, p)
+	if err := l.install(conn); err != nil {
+		return nil, err
+	}
+	return conn, nil
 }
 
 func (l *Line) endAttempt(a *attempt) {
@@ -118,22 +133,17 @@ func (l *Line) endAttempt(a *attempt) {
 	close(a.done)
 }
 
-// adopt makes p the line's connection, once it has warmed up.
-func (l *Line) adopt(p port) (*Conn, error) {
-	if l.Sleep(l.life, l.endpoint.Warmup) != nil {
-		_ = p.Close()
-		return nil, gridpoll.ErrClosed
-	}
-	conn := newConn(l, p)
+// install makes conn the line's connection, unless the line is closed.
+func (l *Line) install(conn *Conn) error {
 	l.note("connected", nil)
 	if l.config.OnConnect != nil {
 		l.config.OnConnect(conn)
 	}
 	if !l.publish(conn) {
 		conn.shut(gridpoll.ErrClosed)
-		return nil, gridpoll.ErrClosed
+		return gridpoll.ErrClosed
 	}
-	return conn, nil
+	return nil
 }
 
 func (l *Line) publish(conn *Conn) bool {

@@ -50,8 +50,8 @@ func (l *Line) openStream(ctx context.Context) (io.ReadWriteCloser, error) {
 		return stream, err
 	case l.endpoint.Scheme == Serial:
 		return openSerial(l.endpoint)
-	case l.endpoint.Scheme == Listen:
-		return nil, errors.ErrUnsupported
+	case l.PerStation():
+		return nil, errors.New("each station on this port has a line of its own")
 	case l.endpoint.Scheme == UDP:
 		return dialUDP(ctx, l.endpoint)
 	}

@@ -5,20 +5,30 @@ import (
 	"io"
 	"os"
 	"sync"
+	"time"
 )
+
+// Close waits this long for a call that is stuck in the driver.
+const stuckCall = 2 * time.Second
 
 // guarded wraps a port that is unsafe to use around Close: a write that races
 // with it could reach whichever device gets the descriptor next. The port is
-// closed only once no call is under way, and no call starts afterwards.
+// closed once no call is under way, and no call starts afterwards.
 type guarded struct {
-	port io.ReadWriteCloser
+	port  io.ReadWriteCloser
+	close func() error
 
 	mu     sync.Mutex
 	calls  int
 	closed bool
+	quiet  chan struct{} // closed when the last call leaves after Close
 }
 
-func guard(port io.ReadWriteCloser) *guarded { return &guarded{port: port} }
+func guard(port io.ReadWriteCloser) *guarded {
+	g := &guarded{port: port, quiet: make(chan struct{})}
+	g.close = sync.OnceValue(g.closeWhenQuiet)
+	return g
+}
 
 func (g *guarded) Read(b []byte) (int, error)  { return g.call(g.port.Read, b) }
 func (g *guarded) Write(b []byte) (int, error) { return g.call(g.port.Write, b) }
@@ -50,18 +60,23 @@ func (g *guarded) leave() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.calls--; g.calls == 0 && g.closed {
-		_ = g.port.Close()
+		close(g.quiet)
 	}
 }
 
-// Close does not wait for calls under way; the last of them closes the port.
-func (g *guarded) Close() error {
+// Close returns once the port is closed, so that it can be opened again.
+func (g *guarded) Close() error { return g.close() }
+
+func (g *guarded) closeWhenQuiet() error {
 	g.mu.Lock()
-	defer g.mu.Unlock()
-	idle := !g.closed && g.calls == 0
 	g.closed = true
-	if idle {
-		return g.port.Close()
+	busy := g.calls > 0
+	g.mu.Unlock()
+	if busy {
+		select {
+		case <-g.quiet:
+		case <-time.After(stuckCall): // only closing will end it
+		}
 	}
-	return nil
+	return g.port.Close()
 }

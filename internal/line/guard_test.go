@@ -34,16 +34,31 @@ func TestGuardKeepsCallsAwayFromAClosedPort(t *testing.T) {
 		}
 		go func() { _, _ = g.Write([]byte{1}) }()
 		synctest.Wait()
-		if err := g.Close(); err != nil || port.closes != 0 {
-			t.Errorf("during a write: Close gave %v, and closed the port %d times", err, port.closes)
+		returned := make(chan error, 1)
+		go func() { returned <- g.Close() }()
+		synctest.Wait()
+		if len(returned) != 0 || port.closes != 0 {
+			t.Errorf("during a write: Close returned %d times, and closed the port %d times", len(returned), port.closes)
 		}
 		if _, err := g.Write([]byte{2}); !errors.Is(err, os.ErrClosed) {
 			t.Errorf("a write after Close gave %v", err)
 		}
 		close(port.release)
+		if err := errors.Join(<-returned, g.Close()); err != nil || port.closes != 1 {
+			t.Errorf("afterwards: Close gave %v, and closed the port %d times", err, port.closes)
+		}
+	})
+}
+
+func TestGuardClosesAPortWhoseCallIsStuck(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		port := &hazardousPort{release: make(chan struct{})}
+		defer close(port.release)
+		g := guard(port)
+		go func() { _, _ = g.Write([]byte{1}) }()
 		synctest.Wait()
 		if err := g.Close(); err != nil || port.closes != 1 {
-			t.Errorf("afterwards: Close gave %v, and closed the port %d times", err, port.closes)
+			t.Errorf("Close gave %v, and closed the port %d times", err, port.closes)
 		}
 	})
 }

@@ -46,6 +46,9 @@ type Config struct {
 	Datagrams Datagrams
 	// Stations, if not nil, tells apart the devices that dial one listen:// port.
 	Stations *Stations
+	// Heartbeat is for a protocol whose framer cannot skip noise. On listen://, it
+	// returns how many leading bytes are a heartbeat that the endpoint does not name.
+	Heartbeat func(received []byte) int
 	// OnConnect, if not nil, gets each new connection before any caller does. One may
 	// open while no call waits for it. OnConnect must not block or close the line.
 	OnConnect func(*Conn)
@@ -75,6 +78,7 @@ type Line struct {
 	reach   Reach    // of the line itself
 	reaches []*Reach // of its devices; under mu
 
+	dialIn   *dialIn          // nil unless the device dials us
 	stations map[uint16]*Line // see Station; under mu
 
 	concealUntil atomic.Pointer[time.Time] // a terminal server carries late bytes over to the next connection
@@ -87,7 +91,8 @@ type Counters struct {
 	reconnects, sent, received atomic.Uint64
 }
 
-// New checks the endpoint and does no I/O.
+// New checks the endpoint and does no I/O. Close the line even if it is never
+// used: on listen:// it holds its device's place at the port.
 func New(endpoint string, config Config) (*Line, error) {
 	l := &Line{name: "custom line", config: config, turns: newTurns()}
 	if endpoint != "" || config.Dial == nil {
@@ -97,13 +102,20 @@ func New(endpoint string, config Config) (*Line, error) {
 		}
 		l.name = l.endpoint.Wire()
 	}
-	if config.TLS != nil && l.endpoint.Scheme != TLS {
-		return nil, fail.Invalid("a TLS configuration needs a tls:// endpoint, not %s", l.name)
+	listens := l.endpoint.Scheme == Listen && config.Dial == nil
+	if config.TLS != nil && l.endpoint.Scheme != TLS && !listens {
+		return nil, fail.Invalid("a TLS configuration needs a tls:// endpoint or a listen:// port, not %s", l.name)
 	}
 	if l.endpoint.IsDatagram() && config.Datagrams == NoDatagrams {
 		return nil, fail.Invalid("%s cannot run on %s: use tcp://", config.Protocol, l.name)
 	}
 	l.life, l.end = context.WithCancel(context.Background())
+	if listens {
+		if err := l.checkDialIn(); err != nil {
+			l.end()
+			return nil, err
+		}
+	}
 	return l, nil
 }
 
@@ -127,27 +139,48 @@ func (l *Line) Wrap(address uint16, op string, err error) error {
 	return &gridpoll.Error{Protocol: l.config.Protocol, Endpoint: l.name, Address: address, Op: op, Err: err}
 }
 
-// Stats returns the counters.
-func (l *Line) Stats() gridpoll.Stats {
-	return gridpoll.Stats{
-		Requests:      l.Count.Requests.Load(),
-		Timeouts:      l.Count.Timeouts.Load(),
-		BadFrames:     l.Count.BadFrames.Load(),
-		LateReplies:   l.Count.LateReplies.Load(),
-		Reconnects:    l.Count.reconnects.Load(),
-		BytesSent:     l.Count.sent.Load(),
-		BytesReceived: l.Count.received.Load(),
+// Stats returns the counters, those of its stations' lines included.
+func (l *Line) Stats() (sum gridpoll.Stats) {
+	l.addStats(&sum)
+	for _, station := range l.stationLines() {
+		station.addStats(&sum)
+	}
+	return sum
+}
+
+func (l *Line) addStats(sum *gridpoll.Stats) {
+	sum.Requests += l.Count.Requests.Load()
+	sum.Timeouts += l.Count.Timeouts.Load()
+	sum.BadFrames += l.Count.BadFrames.Load()
+	sum.LateReplies += l.Count.LateReplies.Load()
+	sum.Reconnects += l.Count.reconnects.Load()
+	sum.BytesSent += l.Count.sent.Load()
+	sum.BytesReceived += l.Count.received.Load()
+	if l.dialIn != nil {
+		sum.Strangers = l.dialIn.listener.strangers.Load()
 	}
 }
 
-// Close ends the line for good. Blocked calls return [gridpoll.ErrClosed].
+// Close ends the line for good, and returns once its port is free. Blocked calls
+// return [gridpoll.ErrClosed].
 func (l *Line) Close() error {
 	l.mu.Lock()
 	l.end()
 	l.setDown(gridpoll.ErrClosed)
+	attempt := l.dialer.attempt
 	l.mu.Unlock()
 	if conn := l.conn.Load(); conn != nil {
 		conn.shut(gridpoll.ErrClosed)
+		<-conn.done // a reader may have been first
+	}
+	if attempt != nil && l.config.Dial == nil { // a user's Dial may not heed its context
+		<-attempt.done
+	}
+	for _, station := range l.stationLines() {
+		_ = station.Close() // never fails
+	}
+	if l.dialIn != nil {
+		l.dialIn.listener.forget(l)
 	}
 	return nil
 }

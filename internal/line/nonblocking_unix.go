@@ -19,6 +19,8 @@ func nonBlocking(p port) func([]byte) (int, error) {
 		raw, _ = p.SyscallConn()
 	case *net.UDPConn:
 		raw, _ = p.SyscallConn()
+	case interface{ file() *os.File }:
+		raw, _ = p.file().SyscallConn()
 	case *os.File:
 		raw, _ = p.SyscallConn()
 	}

@@ -82,7 +82,9 @@ func (e *Endpoint) setOption(name, value string) (err error) {
 	case "cert":
 		e.Caller.Cert, err = parseText(strings.ToLower(value))
 	case "heartbeat":
-		e.Heartbeat, err = parseText(value)
+		if e.Heartbeat, err = parseText(value); err == nil && len(value) < minHeartbeat {
+			err = fmt.Errorf("under %d bytes could be the start of a frame; leave the option out, and they are dropped as noise", minHeartbeat)
+		}
 	default:
 		err = errors.New("unknown; the options are baud, parity, databits, stopbits, rs485 and echo for the wire, " +
 			"warmup, idle and wait for the connection, local for udp://, and from, id, cert and heartbeat for listen://")

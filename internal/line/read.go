@@ -89,6 +89,9 @@ func (c *Conn) Buffered() int { return c.input.end - c.input.start }
 func (c *Conn) nextFrame(framer Framer) []byte {
 	in := &c.input
 	for in.start < in.ready {
+		if c.line.endpoint.Scheme == Listen && !c.dropHeartbeats() {
+			break
+		}
 		// A frame may end in bytes that look like the start of an echo, but not begin there.
 		skip, length := framer.Frame(in.buf[in.start:in.end])
 		if certain := in.ready - in.start; skip >= certain {

@@ -7,54 +7,142 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// openSerial opens the port as an os.File, which the runtime polls: deadlines
-// work, no thread is held, and any descriptor number will do.
+var errInUse = errors.New("the port is in use by another line or program")
+
+// serialPort is an os.File, which the runtime polls: deadlines work, no thread
+// is held, and any descriptor number will do.
+type serialPort struct {
+	*os.File
+	undo []func(fd int) // of each change to the port, in the order made
+}
+
 func openSerial(e Endpoint) (io.ReadWriteCloser, error) {
 	file, err := os.OpenFile(e.Address, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
+	if errors.Is(err, unix.EBUSY) {
+		return nil, fmt.Errorf("%s: %w", e.Address, errInUse)
+	}
 	if err != nil {
 		return nil, err
 	}
-	raw, err := file.SyscallConn()
-	if err == nil {
-		controlErr := raw.Control(func(fd uintptr) { err = configure(int(fd), e) })
-		err = errors.Join(controlErr, err)
-	}
-	if err != nil {
-		_ = file.Close()
+	p := &serialPort{File: file}
+	if err := p.control(func(fd int) error { return p.configure(fd, e) }); err != nil {
+		_ = p.Close()
 		return nil, fmt.Errorf("%s: %w", e.Address, err)
 	}
-	return file, nil
+	return p, nil
 }
 
-func configure(fd int, e Endpoint) error {
-	// Two masters on one port would take each other's replies.
-	if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
-		return errors.New("the port is in use by another line or program")
+func (p *serialPort) file() *os.File { return p.File }
+
+func (p *serialPort) control(use func(fd int) error) error {
+	raw, err := p.SyscallConn()
+	if err != nil {
+		return err
 	}
-	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil {
+	controlErr := raw.Control(func(fd uintptr) { err = use(int(fd)) })
+	return errors.Join(controlErr, err)
+}
+
+// Close leaves the port as it was found. That fails only if the port has gone.
+func (p *serialPort) Close() error {
+	_ = p.control(func(fd int) error {
+		for _, undo := range slices.Backward(p.undo) {
+			undo(fd)
+		}
+		return nil
+	})
+	return p.File.Close()
+}
+
+func (p *serialPort) configure(fd int, e Endpoint) error {
+	// Two masters on one port would take each other's replies. flock stops the
+	// programs that ask, and TIOCEXCL all others that are not run by root.
+	if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return errInUse
+	}
+	calls := termiosCallsFor(fd)
+	found, err := unix.IoctlGetTermios(fd, calls.get)
+	if err != nil {
 		return fmt.Errorf("not a serial port: %w", err)
 	}
-	settings := termios(e)
-	request := uint(unix.TCSETS)
-	if settings.Cflag&unix.CBAUD == unix.BOTHER {
-		request = unix.TCSETS2
+	if unix.IoctlSetInt(fd, unix.TIOCEXCL, 0) == nil {
+		p.undo = append(p.undo, func(fd int) { _ = unix.IoctlSetInt(fd, unix.TIOCNXCL, 0) })
 	}
-	if err := unix.IoctlSetTermios(fd, request, &settings); err != nil {
+	want := termios(e)
+	if err := unix.IoctlSetTermios(fd, calls.set, &want); err != nil {
 		return fmt.Errorf("setting %d baud and the character format: %w", e.Baud, err)
 	}
+	p.undo = append(p.undo, func(fd int) { _ = unix.IoctlSetTermios(fd, calls.setWhenSent, found) })
+	got, err := unix.IoctlGetTermios(fd, calls.get) // setting succeeds if any part does
+	if err == nil {
+		err = checkSettings(e, *got, isPseudoTerminal(fd))
+	}
+	if err != nil {
+		return err
+	}
 	if e.RS485 {
-		if err := enableRS485(fd); err != nil {
+		if err := p.enableRS485(fd); err != nil {
 			return fmt.Errorf("the driver has no RS-485 mode (most USB adapters need none): %w", err)
 		}
 	}
 	// Input from before now belongs to someone else's request. Settle would drop
 	// it too, so a driver that cannot flush is no failure.
 	_ = unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCIFLUSH)
+	return nil
+}
+
+type termiosCalls struct{ get, set, setWhenSent uint }
+
+// termiosCallsFor prefers the calls that know any speed, which some emulators lack.
+func termiosCallsFor(fd int) termiosCalls {
+	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS2); err != nil {
+		return termiosCalls{unix.TCGETS, unix.TCSETS, unix.TCSETSW}
+	}
+	return termiosCalls{unix.TCGETS2, unix.TCSETS2, unix.TCSETSW2}
+}
+
+func isPseudoTerminal(fd int) bool {
+	const legacy, first, last = 3, 136, 143 // major device numbers
+	var stat unix.Stat_t
+	if unix.Fstat(fd, &stat) != nil {
+		return false
+	}
+	major := unix.Major(uint64(stat.Rdev)) //nolint:unconvert // it has 32 bits on MIPS
+	return major == legacy || major >= first && major <= last
+}
+
+// checkSettings names the settings that the driver did not take. A
+// pseudo-terminal carries whole bytes, and has neither parity nor a character size.
+func checkSettings(e Endpoint, got unix.Termios, pseudo bool) error {
+	want := termios(e)
+	differs := func(mask uint32) bool { return (got.Cflag^want.Cflag)&mask != 0 }
+	var dropped []string
+	// A UART's divisor seldom gives the exact speed, and 2 % off does no harm.
+	switch speed := int64(got.Ospeed); {
+	case speed != 0 && 50*max(speed-int64(e.Baud), int64(e.Baud)-speed) > int64(e.Baud):
+		dropped = append(dropped, fmt.Sprintf("baud=%d (it runs at %d)", e.Baud, speed))
+	case speed == 0 && differs(unix.CBAUD):
+		dropped = append(dropped, fmt.Sprintf("baud=%d", e.Baud))
+	}
+	if !pseudo && differs(unix.CSIZE) {
+		dropped = append(dropped, fmt.Sprintf("databits=%d", e.DataBits))
+	}
+	if !pseudo && (differs(unix.PARENB) || e.Parity != NoParity && differs(unix.PARODD|unix.CMSPAR)) {
+		dropped = append(dropped, "parity="+[...]string{"none", "even", "odd"}[e.Parity])
+	}
+	if differs(unix.CSTOPB) {
+		dropped = append(dropped, fmt.Sprintf("stopbits=%d", e.StopBits))
+	}
+	if dropped != nil {
+		return fmt.Errorf("the driver does not take %s", strings.Join(dropped, " or "))
+	}
 	return nil
 }
 
@@ -107,11 +195,16 @@ const (
 )
 
 // enableRS485 keeps the polarity and delays that the board has set.
-func enableRS485(fd int) error {
+func (p *serialPort) enableRS485(fd int) error {
 	var mode serialRS485
 	if err := rs485Ioctl(fd, unix.TIOCGRS485, &mode); err != nil {
 		return err
 	}
+	found := mode
+	p.undo = append(p.undo, func(fd int) {
+		_ = unix.IoctlSetInt(fd, unix.TCSBRK, 1) // tcdrain: a broadcast may still be leaving
+		_ = rs485Ioctl(fd, unix.TIOCSRS485, &found)
+	})
 	mode.flags |= rs485Enabled
 	if mode.flags&rs485RTSAfterSend == 0 {
 		mode.flags |= rs485RTSOnSend

@@ -1,6 +1,12 @@
 package line
 
-import "context"
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/gridpoll/gridpoll"
+)
 
 // Stations is how a protocol whose frames name their sender tells apart the
 // devices that dial one listen:// port.
@@ -30,11 +36,28 @@ func (l *Line) Station(address uint16, onConnect func(*Conn)) (*Line, error) {
 		return station, nil
 	}
 	station := &Line{endpoint: l.endpoint, name: l.name, config: l.config, turns: newTurns()}
-	station.config.OnConnect = onConnect
+	station.config.OnConnect, station.config.Stations = onConnect, nil
 	station.life, station.end = context.WithCancel(l.life)
+	if l.life.Err() != nil {
+		station.setDown(gridpoll.ErrClosed)
+		return station, nil
+	}
+	if err := station.expect(identity{byStation: true, station: address}, l.config.Stations); err != nil {
+		station.end()
+		return nil, err
+	}
 	if l.stations == nil {
 		l.stations = map[uint16]*Line{}
 	}
 	l.stations[address] = station
 	return station, nil
+}
+
+func (l *Line) stationLines() []*Line {
+	if !l.PerStation() {
+		return nil
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Collect(maps.Values(l.stations))
 }

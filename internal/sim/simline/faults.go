@@ -16,6 +16,18 @@ type Faults struct {
 	Late    int // arrives after Delay, and holds up the frames behind it
 	HangUp  int // the connection closes in its middle
 
+	// These suit datagrams, as does Lose.
+	Repeat      int // arrives again, just ahead of the next frame
+	Reorder     int // is held back, and arrives just behind the next frame
+	LoseRequest int // counts the master's writes: the slave never sees it
+
+	// DeafFor is how long the slave hears nothing after each connect.
+	DeafFor time.Duration
+	// CloseIdle closes a connection on which the master has sent nothing for so long.
+	CloseIdle time.Duration
+	// CloseAfter closes a connection once the slave has sent so many frames on it.
+	CloseAfter int
+
 	// Delay is how late a late frame is. Zero: 1.5 s.
 	Delay time.Duration
 	// Echo hands the master's bytes back to it, as a two-wire adapter does.
@@ -30,8 +42,9 @@ type Faults struct {
 type faults struct {
 	mu sync.Mutex
 	Faults
-	frames int
-	random *rand.Rand
+	frames   int
+	requests int
+	random   *rand.Rand
 }
 
 // SetFaults replaces the faults, also on open connections.
@@ -41,7 +54,7 @@ func (s *Server) SetFaults(f Faults) {
 	if f.Delay == 0 {
 		f.Delay = 1500 * time.Millisecond
 	}
-	s.faults.Faults, s.faults.frames = f, 0
+	s.faults.Faults, s.faults.frames, s.faults.requests = f, 0, 0
 	s.faults.random = rand.New(rand.NewPCG(f.Seed, 0))
 }
 
@@ -64,6 +77,8 @@ type fate struct {
 	bytes  []byte
 	piece  int // bytes a write
 	hangUp bool
+
+	repeat, reorder bool
 }
 
 func (f *faults) decide(frame []byte) fate {
@@ -91,17 +106,27 @@ func (f *faults) decide(frame []byte) fate {
 	if f.strikes(f.Split) {
 		fate.piece = len(fate.bytes)/4 + 1 + f.random.IntN(len(fate.bytes)/2+1)
 	}
+	fate.repeat, fate.reorder = f.strikes(f.Repeat), f.strikes(f.Reorder)
 	return fate
 }
 
-func (f *faults) strikes(n int) bool {
+func (f *faults) losesRequest() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.requests++
+	return f.strikesAt(f.LoseRequest, f.requests)
+}
+
+func (f *faults) strikes(n int) bool { return f.strikesAt(n, f.frames) }
+
+func (f *faults) strikesAt(n, count int) bool {
 	switch {
 	case n <= 0:
 		return false
 	case f.Seed != 0:
 		return f.random.IntN(n) == 0
 	}
-	return f.frames%n == 0
+	return count%n == 0
 }
 
 // noise is mostly what a floating RS-485 pair produces.

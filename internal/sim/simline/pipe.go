@@ -29,6 +29,9 @@ type stream struct {
 	changed     sync.Cond
 	unread      bytes.Buffer
 	read, write side
+
+	datagrams bool
+	sizes     []int // of the unread datagrams
 }
 
 type side struct {
@@ -99,6 +102,12 @@ func (p *PipeEnd) Read(b []byte) (int, error) {
 	if err := s.await(&s.read, func() bool { return s.unread.Len() > 0 || s.write.closed }); err != nil {
 		return 0, err
 	}
+	if len(s.sizes) > 0 {
+		b = b[:min(len(b), s.sizes[0])]
+		if s.sizes[0] -= len(b); s.sizes[0] == 0 {
+			s.sizes = s.sizes[1:]
+		}
+	}
 	return s.unread.Read(b)
 }
 
@@ -112,6 +121,9 @@ func (p *PipeEnd) Write(b []byte) (int, error) {
 	}
 	if s.read.closed {
 		return 0, io.ErrClosedPipe
+	}
+	if s.datagrams && len(b) > 0 {
+		s.sizes = append(s.sizes, len(b))
 	}
 	return s.unread.Write(b)
 }

@@ -1,4 +1,4 @@
-// Package simline puts a simulated slave on a line: loopback TCP, a
+// Package simline puts a simulated slave on a line: loopback TCP or UDP, a
 // pseudo-terminal or memory. It spoils that line on request, the same way for
 // every protocol.
 package simline
@@ -10,6 +10,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gridpoll/gridpoll/internal/gate"
 )
@@ -90,7 +91,7 @@ func (s *Server) serve(stream io.ReadWriteCloser, ended func()) bool {
 		_ = stream.Close()
 		return false
 	}
-	c := &conn{server: s, stream: stream, writing: gate.New(), closed: make(chan struct{})}
+	c := &conn{server: s, stream: stream, writing: gate.New(), closed: make(chan struct{}), opened: time.Now()}
 	s.conns[c] = struct{}{}
 	s.running.Go(func() {
 		s.handler(c)
@@ -111,6 +112,16 @@ func (s *Server) HangUp() {
 	defer s.mu.Unlock()
 	for c := range s.conns {
 		_ = c.Close()
+	}
+}
+
+// Deafen cuts the open connections off without closing them, as when a router
+// forgets them. New ones work.
+func (s *Server) Deafen() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.conns {
+		c.deaf.Store(true)
 	}
 }
 

@@ -1,6 +1,7 @@
 package line
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,7 @@ type Conn struct {
 	input         input
 	echo          echo
 	readNow       func([]byte) (int, error) // never blocks; nil if the port cannot do that
+	writeNow      func([]byte) int          // likewise
 
 	// idleAt is when the last byte leaves or has left the wire. It counts from
 	// opened, so that it is both monotonic and atomic.
@@ -40,7 +42,8 @@ type Conn struct {
 }
 
 func newConn(l *Line, p port) *Conn {
-	c := &Conn{line: l, port: p, opened: time.Now(), done: make(chan struct{}), readNow: nonBlocking(p)}
+	c := &Conn{line: l, port: p, opened: time.Now(), done: make(chan struct{})}
+	c.readNow, c.writeNow = nonBlocking(p)
 	c.reads.init(p.SetReadDeadline)
 	c.writes.init(p.SetWriteDeadline)
 	size := 2 * l.config.MaxFrame
@@ -56,7 +59,7 @@ func newConn(l *Line, p port) *Conn {
 func (c *Conn) Write(ctx context.Context, frame []byte) error {
 	age := time.Since(c.opened)
 	wireTime := c.line.endpoint.WireTime(len(frame))
-	if err := c.arm(ctx, &c.writes, c.opened.Add(age+writeTimeout+wireTime), deadlineSlack); err != nil {
+	if err := cmp.Or(ctx.Err(), c.Err()); err != nil {
 		return fail.NotSent(err)
 	}
 	if c.line.endpoint.Echo {
@@ -64,7 +67,7 @@ func (c *Conn) Write(ctx context.Context, frame []byte) error {
 	}
 	c.traceSent(ctx, frame)
 	c.idleAt.Store(max(c.idleAt.Load(), int64(age)) + int64(wireTime))
-	n, err := c.port.Write(frame)
+	n, err := c.write(ctx, frame, c.opened.Add(age+writeTimeout+wireTime))
 	c.line.Count.sent.Add(uint64(n))
 	if err == nil {
 		return nil
@@ -81,6 +84,20 @@ func (c *Conn) Write(ctx context.Context, frame []byte) error {
 		return fail.NotSent(err)
 	}
 	return err
+}
+
+// write spares the deadline and the watch on ctx when the frame fits at once.
+func (c *Conn) write(ctx context.Context, frame []byte, deadline time.Time) (sent int, err error) {
+	if c.writeNow != nil {
+		if sent = c.writeNow(frame); sent == len(frame) {
+			return sent, nil
+		}
+	}
+	if c.writes.arm(ctx, deadline, deadlineSlack); ctx.Err() != nil {
+		return sent, os.ErrDeadlineExceeded // arming may have overwritten the interruption
+	}
+	n, err := c.port.Write(frame[sent:])
+	return sent + n, err
 }
 
 // IdleAt returns when the wire last fell silent, or will once the bytes
@@ -142,13 +159,4 @@ func (c *Conn) Err() error {
 		return broken.err
 	}
 	return nil
-}
-
-// arm prepares one direction for a blocking call, or says why none can start.
-func (c *Conn) arm(ctx context.Context, w *watch, deadline time.Time, slack time.Duration) error {
-	w.arm(ctx, deadline, slack)
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	return c.Err()
 }

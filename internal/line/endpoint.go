@@ -177,7 +177,7 @@ func canonicalHost(host string) (string, error) {
 
 // settingsInName matches the ways in which other tools append settings to a
 // port. Names under /dev/serial hold colons too, but end in none of these.
-var settingsInName = regexp.MustCompile(`(?i)[,;&=]|[:@ ]\d{3,7}([: /_-]+[5-8]?[: /_-]?[neo][: /_-]?[5-8]?[: /_-]?[12]?)?$|[: ][5-8][neo][12]$`)
+var settingsInName = regexp.MustCompile(`(?i)[&=]|[:;,@ ]\d{3,7}([:;, /_-]+[5-8neo][5-8neo12:;, /_-]*)?$|[:;, ][5-8][neo][12]$`)
 
 func serialDevice(where string) (string, error) {
 	if settingsInName.MatchString(where) {
@@ -195,7 +195,7 @@ func serialDevice(where string) (string, error) {
 		return "", errors.New("the port's name begins or ends with a space")
 	case len(name) > 1 && name[0] == '/':
 		return path.Clean(name), nil
-	case name != "" && !strings.ContainsAny(name, `/\: `):
+	case name != "" && !strings.ContainsAny(name, `/\:,; `) && !strings.HasPrefix(name, "tty"):
 		return strings.ToUpper(name), nil
 	}
 	return "", errors.New("use serial:///dev/ttyUSB0, with three slashes, or serial://COM3")

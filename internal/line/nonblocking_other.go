@@ -2,4 +2,4 @@
 
 package line
 
-func nonBlocking(port) func([]byte) (int, error) { return nil }
+func nonBlocking(port) (read func([]byte) (int, error), write func([]byte) int) { return nil, nil }

@@ -1,6 +1,7 @@
 package line
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -138,7 +139,8 @@ func (c *Conn) fill(ctx context.Context, deadline time.Time) error {
 }
 
 func (c *Conn) fillBefore(ctx context.Context, deadline time.Time, slack time.Duration) error {
-	if err := c.arm(ctx, &c.reads, deadline, slack); err != nil {
+	c.reads.arm(ctx, deadline, slack)
+	if err := cmp.Or(ctx.Err(), c.Err()); err != nil {
 		return err
 	}
 	n, err := c.port.Read(c.room())

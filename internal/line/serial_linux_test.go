@@ -54,14 +54,57 @@ func TestSerialPortIsReopenedAfterUnplugging(t *testing.T) {
 	}
 }
 
-func TestSerialSettingsReachThePort(t *testing.T) {
-	_, endpoint := shouterOnPTY(t)
-	mustAsk(t, open(t, endpoint+"?baud=19200&stopbits=2&parity=odd", line.Config{}))
+// bystander opens the port as another program would, before a line holds it.
+func bystander(t *testing.T, endpoint string) int {
 	fd, err := unix.Open(strings.TrimPrefix(endpoint, "serial://"), unix.O_RDWR|unix.O_NOCTTY, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer func() { _ = unix.Close(fd) }()
+	t.Cleanup(func() { _ = unix.Close(fd) })
+	return fd
+}
+
+func TestSerialPortIsExclusiveAndLeftAsFound(t *testing.T) {
+	_, endpoint := shouterOnPTY(t)
+	fd := bystander(t, endpoint)
+	found, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+	if err != nil {
+		t.Fatal(err)
+	}
+	found.Cflag |= unix.HUPCL
+	if err := unix.IoctlSetTermios(fd, unix.TCSETS, found); err != nil {
+		t.Fatal(err)
+	}
+	l := open(t, endpoint+"?baud=14400&stopbits=2", line.Config{})
+	mustAsk(t, l)
+	held, heldErr := unix.IoctlGetUint32(fd, unix.TIOCGEXCL)
+	_ = l.Close()
+	if got, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil || *got != *found {
+		t.Errorf("found %+v, left %+v, %v", found, got, err)
+	}
+	mustAsk(t, open(t, endpoint, line.Config{}))
+	if heldErr != nil {
+		t.Skipf("this kernel does not tell whether a terminal is exclusive: %v", heldErr)
+	}
+	if held == 0 {
+		t.Error("the port was not exclusive")
+	}
+}
+
+func TestADeafSerialPortIsReopened(t *testing.T) {
+	_, endpoint := shouterOnPTY(t)
+	l := open(t, endpoint, line.Config{})
+	mustAsk(t, l)
+	l.Current().GiveUp(gridpoll.ErrTimeout)
+	if mustAsk(t, l); l.Stats().Reconnects != 1 {
+		t.Errorf("%+v", l.Stats())
+	}
+}
+
+func TestSerialSettingsReachThePort(t *testing.T) {
+	_, endpoint := shouterOnPTY(t)
+	fd := bystander(t, endpoint)
+	mustAsk(t, open(t, endpoint+"?baud=19200&stopbits=2&parity=odd", line.Config{}))
 	// A pseudo-terminal keeps all but the character size and PARENB.
 	const mask, want = unix.CBAUD | unix.CSTOPB | unix.PARODD, unix.B19200 | unix.CSTOPB | unix.PARODD
 	if got, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil || got.Cflag&mask != want || got.Lflag != 0 {

@@ -41,7 +41,7 @@ func Example() {
 
 	err = p.Add(poller.Target{Name: "incomer", Meter: meter, Line: line, Groups: []poller.Group{
 		{Name: "load", Interval: time.Second, Quantities: []meters.Quantity{meters.Frequency}},
-		{Name: "billing", Interval: 15 * time.Minute, Align: true},
+		{Name: "billing", Interval: 15 * time.Minute, Align: true, Retry: true},
 	}})
 	if err != nil {
 		panic(err)

@@ -3,6 +3,7 @@ package line
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -10,54 +11,72 @@ import (
 	"github.com/gridpoll/gridpoll/internal/backoff"
 )
 
-// This file is the one policy for silence: when a device loses its retries, when
-// it rests, and when its connection is taken for dead.
+// This file is the one policy for silent devices: when one loses its retries, and
+// when it rests so that the others can have the wire.
+//
+// A device may ignore some requests and answer others. So silence is counted in two
+// groups: among the blocks that it serves, and among all others. Each group goes
+// through the states below by itself, and any answer returns both to answering.
 
 const (
 	// A silent device rests up to this many times as long as it held the wire.
 	maxRestFactor = 10
 	maxRest       = time.Minute
+	// A try is kept this many times as long for a block that was turned away.
+	keptFactor = 2
+	maxBlocks  = 128 // remembered for one device
 )
 
-// presence is what is known of a device.
+// presence is what a group's latest calls have shown.
 type presence uint8
 
 const (
-	unheard   presence = iota // nothing yet
-	answering                 // its latest call was answered
-	missing                   // its latest call was not: it gets no retries
-	resting                   // nor was the one before: it also rests between calls
+	answering presence = iota // or not asked yet
+	missing                   // the latest call went unanswered
+	resting                   // so did the one before: there is a rest between tries
 )
 
-// sign is what a call showed of a device.
+// sign is what one call showed.
 type sign uint8
 
 const (
-	answer sign = iota
-	miss
+	answer       sign = iota
+	miss              // no reply, retries included
+	expectedMiss      // the first since an answer, of a block that the device ignores
 )
 
-var presenceAfter = [...][2]presence{
-	unheard:   {answer: answering, miss: missing},
-	answering: {answer: answering, miss: missing},
-	missing:   {answer: answering, miss: resting},
-	resting:   {answer: answering, miss: resting},
+var presenceAfter = [...][3]presence{
+	answering: {answer: answering, miss: missing, expectedMiss: answering},
+	missing:   {answer: answering, miss: resting, expectedMiss: missing},
+	resting:   {answer: answering, miss: resting, expectedMiss: resting},
 }
 
-// DeadPath says when a connection is given up, because its path may have died
-// without a word. The zero value never does.
-type DeadPath struct {
-	// Failures is how many requests in a row must get nothing usable.
-	Failures int
-	// Grace is how long that must also last, while a device still counts as answering.
-	Grace time.Duration
+// standing is how a device treats a block.
+type standing uint8
+
+const (
+	untested standing = iota
+	served            // it answered, and has not passed it over since
+	ignored           // it left it unanswered, and then answered another
+)
+
+type blockRecord struct {
+	key      uint64
+	standing standing
+	missed   bool // since the device's latest answer
+	tried    bool // in this round of its group's tries
 }
 
-// pathSilence is the silence on one connection.
-type pathSilence struct {
-	failures int       // since the latest sign of life
-	since    time.Time // the first of them
-	alive    int       // devices whose latest request on it was answered
+// group is the silence among some of a device's blocks.
+type group struct {
+	presence    presence
+	misses      int    // calls in a row
+	lineAnswers uint64 // when they began
+	cost        time.Duration
+	restUntil   time.Time
+
+	wanted    bool      // a block that has had no try in this round was turned away
+	keptUntil time.Time // how long the next try is kept for it
 }
 
 // silence is the line's share of the policy. Its lock guards the devices too.
@@ -69,23 +88,60 @@ type silence struct {
 // Device keeps one silent device from using up a shared wire. It rests for twice
 // as long after each call, but only while other devices are answering: alone on
 // its line it harms nobody.
+//
+// Its own [Block] stands for all requests, in a protocol that does not tell them apart.
 type Device struct {
+	Block
 	line  *Line
 	reach *Reach
 
-	presence    presence
-	misses      int       // calls in a row without a reply
-	known       bool      // it has answered at some time
-	doubted     bool      // it had not by a call under [Sparing]
-	aliveOn     *Conn     // the connection whose path counts it as alive
-	abandoned   time.Time // since when callers have waited in vain, and left
-	lineAnswers uint64    // when the run of misses began
-	cost        time.Duration
-	restUntil   time.Time
+	served, others group
+	blocks         []blockRecord
+	known          bool      // it has answered at some time
+	doubted        bool      // it had not by a call under [Sparing]
+	anyMissed      bool      // since its latest answer
+	aliveOn        *Conn     // the connection whose path counts it as alive
+	abandoned      time.Time // since when callers have waited in vain, and left
+}
+
+// Block is one request that a device is asked again and again.
+type Block struct {
+	device *Device
+	key    uint64
 }
 
 // NewDevice returns the state of one address on the line.
-func (l *Line) NewDevice() *Device { return &Device{line: l, reach: l.NewReach()} }
+func (l *Line) NewDevice() *Device {
+	d := &Device{line: l, reach: l.NewReach()}
+	d.Block = d.For(0)
+	return d
+}
+
+// For returns the block that key stands for.
+func (d *Device) For(key uint64) Block { return Block{d, key} }
+
+func (b Block) lock() *Device {
+	b.device.line.silence.Lock()
+	return b.device
+}
+
+func (b Block) unlock() { b.device.line.silence.Unlock() }
+
+// find returns the block's record, which is valid until the next call, and its group.
+func (b Block) find() (*blockRecord, *group) {
+	d := b.device
+	i := slices.IndexFunc(d.blocks, func(r blockRecord) bool { return r.key == b.key })
+	if i < 0 {
+		if len(d.blocks) == maxBlocks {
+			d.blocks = slices.Delete(d.blocks, 0, 1)
+		}
+		i, d.blocks = len(d.blocks), append(d.blocks, blockRecord{key: b.key})
+	}
+	if d.blocks[i].standing == served {
+		return &d.blocks[i], &d.served
+	}
+	return &d.blocks[i], &d.others
+}
 
 type sparingKey struct{}
 
@@ -94,14 +150,29 @@ type sparingKey struct{}
 // rest at once.
 func Sparing(ctx context.Context) context.Context { return context.WithValue(ctx, sparingKey{}, true) }
 
+// restError says that a read was not sent. It matches [gridpoll.ErrTimeout].
+type restError time.Duration
+
+func (e restError) Error() string {
+	return fmt.Sprintf("not asked: the device's last calls got no usable reply, and it is next tried in %v",
+		time.Duration(e).Round(time.Millisecond))
+}
+
+func (restError) Is(target error) bool { return target == gridpoll.ErrTimeout }
+
 // Admit is called before a read, outside the turn. While the device rests it
 // returns an error that matches [gridpoll.ErrTimeout]. Controls skip it.
-func (d *Device) Admit(ctx context.Context) error {
-	d.line.silence.Lock()
+func (b Block) Admit(ctx context.Context) error {
+	d := b.lock()
 	d.doubted = d.doubted || !d.known && ctx.Value(sparingKey{}) != nil
-	rest, cost := d.rest(), d.cost
-	d.line.silence.Unlock()
-	if rest <= 0 || IsUrgent(ctx) {
+	var rest, cost time.Duration
+	if d.anyMissed && !IsUrgent(ctx) {
+		record, g := b.find()
+		rest, cost = d.restOf(g, record), g.cost
+		g.wanted = g.wanted || rest > 0 && !record.tried
+	}
+	b.unlock()
+	if rest <= 0 {
 		return nil
 	}
 	// A brief pause keeps a caller's loop from spinning.
@@ -109,116 +180,138 @@ func (d *Device) Admit(ctx context.Context) error {
 	if err := d.line.Sleep(ctx, pause); err != nil || pause == rest {
 		return err
 	}
-	return fmt.Errorf("%w: the device has been silent, and is next tried in %v",
-		gridpoll.ErrTimeout, (rest - pause).Round(time.Millisecond))
+	return restError(rest - pause)
 }
 
-// Rest returns how much longer the device rests.
-func (d *Device) Rest() time.Duration {
-	d.line.silence.Lock()
-	defer d.line.silence.Unlock()
-	return d.rest()
-}
-
-func (d *Device) rest() time.Duration {
-	if d.presence != resting || d.line.silence.answers == d.lineAnswers {
+// Rest returns how much longer the block must wait for its try.
+func (b Block) Rest() time.Duration {
+	d := b.lock()
+	defer b.unlock()
+	if !d.anyMissed {
 		return 0
 	}
-	return max(time.Until(d.restUntil), 0)
+	record, g := b.find()
+	return d.restOf(g, record)
 }
 
-// Missing reports whether the latest call went unanswered.
-func (d *Device) Missing() bool {
-	d.line.silence.Lock()
-	defer d.line.silence.Unlock()
-	return d.presence >= missing
+// restOf lets the blocks of a group take the tries in turn. Otherwise one that is
+// never answered, and always asked first, would use up every one.
+func (d *Device) restOf(g *group, record *blockRecord) time.Duration {
+	if g.presence != resting || d.line.silence.answers == g.lineAnswers {
+		return 0
+	}
+	rest := time.Until(g.restUntil)
+	if rest <= 0 && g.wanted && record.tried {
+		if g.keptUntil.IsZero() {
+			g.keptUntil = time.Now().Add(keptFactor * g.cost)
+		}
+		rest = time.Until(g.keptUntil)
+	}
+	return max(rest, 0)
+}
+
+// Missing reports whether no reply is to be expected, going by the latest calls.
+func (b Block) Missing() bool {
+	b.lock()
+	defer b.unlock()
+	return b.missing()
+}
+
+func (b Block) missing() bool {
+	d := b.device
+	record, g := b.find()
+	switch {
+	case record.missed, record.standing == ignored, g.presence == resting:
+		return true
+	case record.standing == served: // one other block's silence says nothing about this one
+		return false
+	}
+	return d.served.presence >= missing || !d.known && g.presence == missing
 }
 
 // Silent reports whether retries would be a waste of the wire.
-func (d *Device) Silent() bool {
-	d.line.silence.Lock()
-	defer d.line.silence.Unlock()
-	return d.presence >= missing || d.inDoubt()
+func (b Block) Silent() bool {
+	d := b.lock()
+	defer b.unlock()
+	return b.missing() || d.inDoubt()
 }
 
 func (d *Device) inDoubt() bool { return !d.known && d.doubted && d.line.silence.answers > 0 }
 
 // Answered records a reply of any kind that came in time.
-func (d *Device) Answered() {
-	d.line.silence.Lock()
-	defer d.line.silence.Unlock()
+func (b Block) Answered() {
+	d := b.lock()
+	defer b.unlock()
+	if d.anyMissed {
+		for i, r := range d.blocks {
+			if d.blocks[i].tried, d.blocks[i].missed = false, false; r.missed {
+				d.blocks[i].standing = ignored
+			}
+		}
+		d.served = group{presence: presenceAfter[d.served.presence][answer]}
+		d.others = group{presence: presenceAfter[d.others.presence][answer]}
+	}
+	record, _ := b.find()
+	record.standing = served
+	d.known, d.anyMissed, d.abandoned = true, false, time.Time{}
 	d.line.silence.answers++
 	d.reach.Answered()
-	d.presence = presenceAfter[d.presence][answer]
-	d.misses, d.known, d.abandoned = 0, true, time.Time{}
-	if conn := d.line.conn.Load(); conn != nil {
-		if conn.path.failures = 0; d.aliveOn != conn {
-			d.aliveOn = conn
-			conn.path.alive++
+	d.provePath()
+}
+
+// Missed records a call that got no reply, retries included. One attempt held
+// the wire for cost.
+func (b Block) Missed(cost time.Duration) { b.MissedFor(gridpoll.ErrTimeout, cost) }
+
+// MissedFor is Missed with the cause that the device's state is to show.
+func (b Block) MissedFor(cause error, cost time.Duration) {
+	d := b.lock()
+	defer b.unlock()
+	record, g := b.find()
+	shown := miss
+	if record.standing == ignored && !record.missed {
+		shown = expectedMiss
+	}
+	if record.tried { // every block that wanted a try has had one
+		for i := range d.blocks {
+			if (d.blocks[i].standing == served) == (g == &d.served) {
+				d.blocks[i].tried = false
+			}
 		}
+	}
+	record.missed, record.tried, d.anyMissed = true, true, true
+	if g.presence = presenceAfter[g.presence][shown]; shown == expectedMiss {
+		return
+	}
+	if g.misses++; g.presence == missing {
+		g.lineAnswers = d.line.silence.answers
+	}
+	rests := backoff.Doubling{First: cost, Max: min(maxRestFactor*cost, maxRest)}
+	rest := rests.Nth(g.misses)
+	if d.inDoubt() {
+		rest = rests.Max
+	}
+	g.cost, g.restUntil, g.wanted, g.keptUntil = cost, time.Now().Add(rest), false, time.Time{}
+	if record.standing == served || !d.known || g.presence == resting {
+		d.reach.Silent(cause)
 	}
 }
 
 // AnsweredLate records a reply that came after its caller had left.
 func (d *Device) AnsweredLate() {
-	d.line.silence.Lock()
-	defer d.line.silence.Unlock()
+	d.lock()
+	defer d.unlock()
 	d.abandoned = time.Time{}
-}
-
-// Missed records a call that got no reply, retries included. One attempt held
-// the wire for cost.
-func (d *Device) Missed(cost time.Duration) {
-	d.line.silence.Lock()
-	defer d.line.silence.Unlock()
-	d.reach.Silent(gridpoll.ErrTimeout)
-	d.presence = presenceAfter[d.presence][miss]
-	if d.misses++; d.presence == missing {
-		d.lineAnswers = d.line.silence.answers
-	}
-	rests := backoff.Doubling{First: cost, Max: min(maxRestFactor*cost, maxRest)}
-	rest := rests.Nth(d.misses)
-	if d.inDoubt() {
-		rest = rests.Max
-	}
-	d.cost, d.restUntil = cost, time.Now().Add(rest)
 }
 
 // Abandoned records that a caller has left after waiting so long, and reports
 // whether the device has by now been silent for timeout. Without it, callers
 // with short deadlines would never find a device or a path dead.
 func (d *Device) Abandoned(waited, timeout time.Duration) (overdue bool) {
-	d.line.silence.Lock()
-	defer d.line.silence.Unlock()
+	d.lock()
+	defer d.unlock()
 	if d.abandoned.IsZero() {
 		d.abandoned = time.Now().Add(-max(waited, 0))
 	}
 	return time.Since(d.abandoned) >= timeout
-}
-
-// Failed records one request that got nothing usable, and breaks a connection
-// that seems dead.
-func (d *Device) Failed(conn *Conn) {
-	rule, p := d.line.config.DeadPath, &conn.path
-	d.line.silence.Lock()
-	if d.aliveOn == conn {
-		d.aliveOn = nil
-		p.alive--
-	}
-	if p.failures++; p.failures == 1 {
-		p.since = time.Now()
-	}
-	failures := p.failures
-	dead := rule.Failures > 0 && failures >= rule.Failures && (p.alive == 0 || time.Since(p.since) >= rule.Grace)
-	d.line.silence.Unlock()
-	if dead {
-		conn.GiveUp(fmt.Errorf("%d requests in a row got no usable reply", failures))
-	}
-}
-
-// Heard records a sign that the connection's path is alive, other than an answer.
-func (c *Conn) Heard() {
-	c.line.silence.Lock()
-	defer c.line.silence.Unlock()
-	c.path.failures = 0
 }

@@ -2,6 +2,7 @@ package line
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/gridpoll/gridpoll"
 )
@@ -23,12 +24,13 @@ type turns struct {
 	free      chan struct{} // holds the token while nobody has the turn
 	urgent    chan struct{} // hands the token straight to an urgent waiter
 	urgentRun int           // belongs to whoever has the turn
+	controls  atomic.Int32  // urgent waiters
 }
 
 func newTurns() turns {
-	t := turns{free: make(chan struct{}, 1), urgent: make(chan struct{})}
-	t.free <- struct{}{}
-	return t
+	free := make(chan struct{}, 1)
+	free <- struct{}{}
+	return turns{free: free, urgent: make(chan struct{})}
 }
 
 type priorityKey struct{}
@@ -64,6 +66,8 @@ func (l *Line) Acquire(ctx context.Context, priority Priority) error {
 	var urgent chan struct{}
 	if priority == Control {
 		urgent = l.turns.urgent
+		l.turns.controls.Add(1)
+		defer l.turns.controls.Add(-1)
 	}
 	select {
 	case <-l.turns.free:
@@ -76,6 +80,10 @@ func (l *Line) Acquire(ctx context.Context, priority Priority) error {
 	}
 	return nil
 }
+
+// ControlWaits reports whether a control waits for a turn. A read that has spent
+// its turn waiting should then give way, rather than begin an exchange.
+func (l *Line) ControlWaits() bool { return l.turns.controls.Load() > 0 }
 
 // Release ends the turn.
 func (l *Line) Release() {

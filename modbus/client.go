@@ -22,6 +22,9 @@ type ClientConfig struct {
 	Retries int
 	// Gap is silence before each request, on top of RTU's 3.5 characters.
 	Gap time.Duration
+	// MaxRegisters is the most that one request asks for when a range or a string is
+	// read, for a unit that takes fewer than the standard allows. Zero: 125.
+	MaxRegisters int
 }
 
 // Client talks to one unit. It is safe for concurrent use.
@@ -37,6 +40,10 @@ func (l *Line) Client(unit uint8, config ClientConfig) (*Client, error) {
 	if config.Timeout < 0 || config.Gap < 0 {
 		return nil, fail.Invalid("modbus: Timeout and Gap must not be negative")
 	}
+	if config.MaxRegisters < 0 || config.MaxRegisters > maxReadRegisters {
+		return nil, fail.Invalid("modbus: MaxRegisters is %d; use 1 to %d, or zero", config.MaxRegisters, maxReadRegisters)
+	}
+	config.MaxRegisters = cmp.Or(config.MaxRegisters, maxReadRegisters)
 	config.Timeout = cmp.Or(config.Timeout, time.Second)
 	config.Retries = max(cmp.Or(config.Retries, 2), 0)
 

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"os"
 	"runtime/debug"
@@ -24,15 +25,58 @@ import (
 
 var fleetSize = flag.Int("fleet", 10_000, "the number of meters in BenchmarkFleet")
 
-// BenchmarkFleet reads the standard set each second from meters of all models and
-// protocols, each on its own TCP connection. It reports:
+// BenchmarkFleet reads the standard set each second from meters of five models on
+// all protocols, each on its own TCP connection. It reports:
 //
 //	meters       how many gave good readings while it measured
 //	%ontime      the polls that gave good readings before their successors were due
 //	KiB/meter    the peak of resident memory, less what it was before any meter was opened
 //	cpu-µs/poll  of this process, so without the simulators
 //	cpu-x-tenth  that cost, as a multiple of the cost in a fleet a tenth the size
+//	x-bare       that cost, as a multiple of a bare loop's with the same exchanges
 func BenchmarkFleet(b *testing.B) {
+	size := allowedSize(b)
+	for b.Loop() {
+		// The large fleet goes first, so that it finds no memory to reuse.
+		devices, stopSimulators := startSimulators(b, size)
+		full := measureFleet(b, devices, time.Second, 10*time.Second)
+		tenth := measureFleet(b, devices[:size/10], time.Second, 4*time.Second)
+		scripts := recordScripts(b, devices)
+		stopSimulators()
+		b.ReportMetric(float64(full.meters), "meters")
+		b.ReportMetric(full.percentOnTime, "%ontime")
+		b.ReportMetric(full.kibPerMeter, "KiB/meter")
+		b.ReportMetric(full.microsPerPoll, "cpu-µs/poll")
+		b.ReportMetric(full.microsPerPoll/tenth.microsPerPoll, "cpu-x-tenth")
+		b.ReportMetric(full.microsPerPoll/measureBare(b, devices, scripts, 4), "x-bare")
+	}
+	b.ReportMetric(0, "ns/op")
+}
+
+// BenchmarkOverload finds how many polls the machine can do, then asks the same
+// fleet for half as many again. It reports:
+//
+//	meters     how many gave good readings while it measured
+//	x-asked    the polls that were due, as a multiple of those that were done
+//	fairness   the fewest polls that a meter got, as a share of the average
+//	KiB/meter  as BenchmarkFleet, the greater of the two runs
+func BenchmarkOverload(b *testing.B) {
+	size := allowedSize(b)
+	for b.Loop() {
+		devices, stopSimulators := startSimulators(b, size)
+		flatOut := measureFleet(b, devices, 10*time.Millisecond, 4*time.Second)
+		interval := time.Duration(float64(size) / flatOut.pollsPerSecond / 1.5 * float64(time.Second))
+		over := measureFleet(b, devices, interval, 10*time.Second)
+		stopSimulators()
+		b.ReportMetric(float64(over.meters), "meters")
+		b.ReportMetric(float64(size)/interval.Seconds()/over.pollsPerSecond, "x-asked")
+		b.ReportMetric(over.fairness, "fairness")
+		b.ReportMetric(max(flatOut.kibPerMeter, over.kibPerMeter), "KiB/meter")
+	}
+	b.ReportMetric(0, "ns/op")
+}
+
+func allowedSize(b *testing.B) int {
 	const spare = 100
 	var limit syscall.Rlimit
 	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
@@ -42,29 +86,22 @@ func BenchmarkFleet(b *testing.B) {
 	if size < *fleetSize {
 		b.Logf("the limit of %d descriptors allows only %d meters", limit.Cur, size)
 	}
-	for b.Loop() {
-		// The large fleet goes first, so that it finds no memory to reuse.
-		full, tenth := measureFleet(b, size, 10), measureFleet(b, size/10, 4)
-		b.ReportMetric(float64(full.meters), "meters")
-		b.ReportMetric(full.percentOnTime, "%ontime")
-		b.ReportMetric(full.kibPerMeter, "KiB/meter")
-		b.ReportMetric(full.microsPerPoll, "cpu-µs/poll")
-		b.ReportMetric(full.microsPerPoll/tenth.microsPerPoll, "cpu-x-tenth")
-	}
-	b.ReportMetric(0, "ns/op")
+	return size
 }
 
 type fleetFigures struct {
 	meters                                    int
 	percentOnTime, kibPerMeter, microsPerPoll float64
+	pollsPerSecond, fairness                  float64
 }
 
 // tally counts the polls that are due within a window.
 type tally struct {
-	online, polls atomic.Int64
-	from          atomic.Pointer[time.Time]
-	length        time.Duration
-	onTime        []atomic.Int32 // by meter
+	online, polls    atomic.Int64
+	from             atomic.Pointer[time.Time]
+	length, interval time.Duration
+	onTime           atomic.Int64
+	good             []atomic.Int32 // by meter
 }
 
 func (t *tally) onStatus(_ context.Context, h poller.Health) {
@@ -79,15 +116,18 @@ func (t *tally) onResult(_ context.Context, r poller.Result) {
 		return
 	}
 	bad := func(r meters.Reading) bool { return r.Quality != meters.Good }
-	if r.Err == nil && len(r.Readings) > 0 && !slices.ContainsFunc(r.Readings, bad) && time.Since(r.Due) < time.Second {
+	if r.Err == nil && len(r.Readings) > 0 && !slices.ContainsFunc(r.Readings, bad) {
 		i, _ := strconv.Atoi(r.Meter)
-		t.onTime[i].Add(1)
+		t.good[i].Add(1)
+		if time.Since(r.Due) < t.interval {
+			t.onTime.Add(1)
+		}
 	}
 }
 
-func measureFleet(b *testing.B, size, seconds int) (figures fleetFigures) {
-	devices, stopSimulators := startSimulators(b, size)
-	t := &tally{length: time.Duration(seconds) * time.Second, onTime: make([]atomic.Int32, size)}
+func measureFleet(b *testing.B, devices []catalog.Device, interval, length time.Duration) (figures fleetFigures) {
+	size := len(devices)
+	t := &tally{length: length, interval: interval, good: make([]atomic.Int32, size)}
 	debug.FreeOSMemory()
 	before := residentKiB(b)
 
@@ -101,14 +141,13 @@ func measureFleet(b *testing.B, size, seconds int) (figures fleetFigures) {
 		for _, meter := range opened {
 			_ = meter.Close()
 		}
-		stopSimulators()
 	}()
 	for i, device := range devices {
 		device.Dial = dialWithoutLinger(device.Endpoint)
 		meter, err := catalog.Open(device)
 		if err == nil {
 			opened = append(opened, meter)
-			err = p.Add(poller.Target{Name: strconv.Itoa(i), Meter: meter, Groups: []poller.Group{every(time.Second)}})
+			err = p.Add(poller.Target{Name: strconv.Itoa(i), Meter: meter, Groups: []poller.Group{every(interval)}})
 		}
 		if err != nil {
 			b.Fatal(err)
@@ -129,12 +168,14 @@ func measureFleet(b *testing.B, size, seconds int) (figures fleetFigures) {
 	}
 	figures.microsPerPoll = float64((cpubench.Used(b) - cpu).Microseconds()) / float64(t.polls.Load()-polls)
 	figures.kibPerMeter = float64(peak-before) / float64(size)
-	total := 0
-	for i := range t.onTime {
-		n := int(t.onTime[i].Load())
-		total, figures.meters = total+n, figures.meters+min(n, 1)
+	figures.pollsPerSecond = float64(t.polls.Load()-polls) / time.Since(from).Seconds()
+	total, fewest := 0, math.MaxInt
+	for i := range t.good {
+		n := int(t.good[i].Load())
+		total, fewest, figures.meters = total+n, min(fewest, n), figures.meters+min(n, 1)
 	}
-	figures.percentOnTime = 100 * float64(total) / float64(size*seconds)
+	figures.fairness = float64(fewest*size) / float64(max(total, 1))
+	figures.percentOnTime = 100 * float64(t.onTime.Load()) / (float64(size) * float64(length/interval))
 	return figures
 }
 

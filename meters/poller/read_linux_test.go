@@ -12,7 +12,7 @@ func BenchmarkSteadyRead(b *testing.B) {
 	devices, _ := startSimulators(b, 45) // enough for each process to reach every protocol
 	measured := map[string]bool{}
 	for _, device := range devices {
-		name := device.Model + "/" + device.Protocol
+		name := kindOf(device)
 		if measured[name] {
 			continue
 		}

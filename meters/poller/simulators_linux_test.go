@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"strconv"
+	"sync"
 	"testing"
 
 	"github.com/gridpoll/gridpoll/meters/catalog"
@@ -22,17 +23,33 @@ func TestMain(m *testing.M) {
 		simulate(count)
 		return
 	}
+	if scripts := os.Getenv(barePeerVariable); scripts != "" {
+		serveBare(scripts)
+		return
+	}
 	os.Exit(m.Run())
+}
+
+// fleetModels is fixed, so that figures stay comparable as the catalog grows.
+var fleetModels = []struct {
+	name      string
+	protocols []string
+}{
+	{"pm296", []string{"dnp3"}},
+	{"em920", []string{"dnp3"}},
+	{"sa300", []string{"dnp3"}},
+	{"pm130", []string{"iec104", "iec101"}},
+	{"pqmii", []string{"modbus-rtu", "modbus-tcp", "dnp3"}},
 }
 
 // simulate prints each meter's address, then serves until its input ends. The
 // models come in turn, and so do each model's protocols.
 func simulate(count int) {
-	models, out := catalog.Models(), bufio.NewWriter(os.Stdout)
+	out := bufio.NewWriter(os.Stdout)
 	for i := range count {
-		model := models[i%len(models)]
-		protocol := model.Protocols[i/len(models)%len(model.Protocols)]
-		meter, err := metertest.Start(metertest.Config{Model: model.Name, Protocol: protocol})
+		model := fleetModels[i%len(fleetModels)]
+		protocol := model.protocols[i/len(fleetModels)%len(model.protocols)]
+		meter, err := metertest.Start(metertest.Config{Model: model.name, Protocol: protocol})
 		if err != nil {
 			log.Fatal(err)
 		}
@@ -55,26 +72,10 @@ func startSimulators(b *testing.B, count int) (devices []catalog.Device, stop fu
 		for _, stop := range stops {
 			stop()
 		}
-		stops = nil
 	}
-	b.Cleanup(stop)
 	for i := range processes {
-		cmd := exec.Command(os.Args[0])
-		cmd.Env = append(os.Environ(), fmt.Sprint(simulateVariable, "=", (count+i)/processes), "GOMAXPROCS=1", "GOGC=400")
-		cmd.Stderr = os.Stderr
-		input, err := cmd.StdinPipe()
-		if err != nil {
-			b.Fatal(err)
-		}
-		output, err := cmd.StdoutPipe()
-		if err != nil {
-			b.Fatal(err)
-		}
-		if err := cmd.Start(); err != nil {
-			b.Fatal(err)
-		}
-		outputs = append(outputs, bufio.NewReader(output))
-		stops = append(stops, func() { _, _, _ = input.Close(), output.Close(), cmd.Wait() })
+		output, stop := startChild(b, fmt.Sprint(simulateVariable, "=", (count+i)/processes))
+		outputs, stops = append(outputs, bufio.NewReader(output)), append(stops, stop)
 	}
 	devices = make([]catalog.Device, count)
 	for i := range devices {
@@ -84,4 +85,25 @@ func startSimulators(b *testing.B, count int) (devices []catalog.Device, stop fu
 		}
 	}
 	return devices, stop
+}
+
+// startChild runs the test binary in the role that a variable gives it.
+func startChild(b *testing.B, variable string) (output io.Reader, stop func()) {
+	cmd := exec.Command(os.Args[0])
+	cmd.Env = append(os.Environ(), variable, "GOMAXPROCS=1", "GOGC=400")
+	cmd.Stderr = os.Stderr
+	input, err := cmd.StdinPipe()
+	if err != nil {
+		b.Fatal(err)
+	}
+	pipe, err := cmd.StdoutPipe()
+	if err != nil {
+		b.Fatal(err)
+	}
+	if err := cmd.Start(); err != nil {
+		b.Fatal(err)
+	}
+	stop = sync.OnceFunc(func() { _, _, _ = input.Close(), pipe.Close(), cmd.Wait() })
+	b.Cleanup(stop)
+	return pipe, stop
 }

@@ -60,8 +60,9 @@ type Config struct {
 // Poller polls the meters added to it until it is closed. It is safe for
 // concurrent use.
 type Poller struct {
-	config  Config
-	members sync.WaitGroup // those still at work, removed or not
+	config    Config
+	members   sync.WaitGroup // those still at work, removed or not
+	admission admission
 
 	mu     sync.Mutex
 	closed bool
@@ -79,7 +80,7 @@ func New(config Config) (*Poller, error) {
 	config.Timeout = cmp.Or(config.Timeout, 30*time.Second)
 	config.OfflineAfter = cmp.Or(config.OfflineAfter, 2)
 	config.MaxBackoff = cmp.Or(config.MaxBackoff, 30*time.Second)
-	return &Poller{config: config, byName: map[string]*member{}, wires: map[string]*wire{}}, nil
+	return &Poller{config: config, admission: admission{epoch: time.Now()}, byName: map[string]*member{}, wires: map[string]*wire{}}, nil
 }
 
 // Add starts polling a meter. The meter stays the caller's to close.
@@ -116,7 +117,7 @@ func (p *Poller) Add(target Target) error {
 func (p *Poller) wireFor(line string) *wire {
 	w := p.wires[line]
 	if w == nil {
-		w = &wire{name: line}
+		w = &wire{name: line, admission: &p.admission}
 		if line != "" {
 			p.wires[line] = w
 		}

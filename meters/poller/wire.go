@@ -13,8 +13,9 @@ const offlineShare = 20
 // wire runs the jobs of one line, one at a time. Between polls it is only a
 // timer, since a waiting goroutine's stack would outweigh the rest of a meter.
 type wire struct {
-	name    string
-	members int // guarded by the Poller
+	name      string
+	admission *admission
+	members   int // guarded by the Poller
 
 	mu         sync.Mutex // also guards the jobs and their members
 	jobs       []*job
@@ -28,7 +29,7 @@ func (w *wire) add(jobs []*job) {
 	defer w.mu.Unlock()
 	w.jobs = append(w.jobs, jobs...)
 	if w.timer == nil {
-		w.timer = time.AfterFunc(0, w.run)
+		w.timer = time.AfterFunc(0, w.wake)
 	} else {
 		w.timer.Reset(0)
 	}
@@ -43,26 +44,35 @@ func (w *wire) remove(m *member) {
 	}
 }
 
-// run polls until nothing is due, then sets the timer.
-func (w *wire) run() {
+// wake asks for a turn, unless the wire has one or waits for one.
+func (w *wire) wake() {
+	w.mu.Lock()
+	running := w.running
+	w.running = true
+	w.mu.Unlock()
+	if !running {
+		w.admission.enter(w)
+	}
+}
+
+// pollOnce runs the most urgent job, and reports whether another is due. If none
+// is, it sets the timer.
+func (w *wire) pollOnce(k *worker) (again bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.running {
-		return
-	}
-	w.running = true
-	defer func() { w.running = false }()
-	for len(w.jobs) > 0 {
-		now := time.Now()
-		j, wait := w.choose(now)
-		if j == nil {
-			w.timer.Reset(wait)
-			return
-		}
+	now := time.Now()
+	j, wait := w.choose(now)
+	if j != nil {
 		result := j.begin(now)
+		w.admission.expect(k, now, j.best)
 		j.member.hold()
 		w.unlocked(func() { j.member.poll(j, result) })
+		j, wait = w.choose(time.Now())
 	}
+	if w.running = j != nil; !w.running && len(w.jobs) > 0 {
+		w.timer.Reset(wait)
+	}
+	return w.running
 }
 
 // unlocked keeps the lock balanced if a meter or a handler panics, so that the

@@ -54,9 +54,13 @@ func Open(endpoint string, config Config) (*Line, error) {
 	for _, endpoint := range append([]string{endpoint}, config.Standby...) {
 		path, err := line.New(endpoint, line.Config{
 			Protocol: "iec104", Dial: config.Dial, DialTimeout: config.T0, TLS: config.TLS, Logger: config.Logger,
-			MaxFrame: 2 * apci.MaxSize, // so that one read takes in a typical answer
+			MaxFrame:  2 * apci.MaxSize, // so that one read takes in a typical answer
+			Heartbeat: textAhead,
 		})
 		if err != nil {
+			for _, path := range l.paths {
+				_ = path.Close() // frees its place at a listening port
+			}
 			return nil, err
 		}
 		l.paths = append(l.paths, path)

@@ -140,24 +140,36 @@ func (l *Line) Wrap(address uint16, op string, err error) error {
 }
 
 // Stats returns the counters, those of its stations' lines included.
-func (l *Line) Stats() (sum gridpoll.Stats) {
-	l.addStats(&sum)
-	for _, station := range l.stationLines() {
-		station.addStats(&sum)
+func (l *Line) Stats() gridpoll.Stats {
+	stats := gridpoll.Stats{
+		Requests:      l.Count.Requests.Load(),
+		Timeouts:      l.Count.Timeouts.Load(),
+		BadFrames:     l.Count.BadFrames.Load(),
+		LateReplies:   l.Count.LateReplies.Load(),
+		Reconnects:    l.Count.reconnects.Load(),
+		BytesSent:     l.Count.sent.Load(),
+		BytesReceived: l.Count.received.Load(),
 	}
-	return sum
+	if l.dialIn != nil {
+		stats.Strangers = l.dialIn.listener.strangers.Load()
+	}
+	for _, station := range l.stationLines() {
+		stats = Sum(stats, station.Stats())
+	}
+	return stats
 }
 
-func (l *Line) addStats(sum *gridpoll.Stats) {
-	sum.Requests += l.Count.Requests.Load()
-	sum.Timeouts += l.Count.Timeouts.Load()
-	sum.BadFrames += l.Count.BadFrames.Load()
-	sum.LateReplies += l.Count.LateReplies.Load()
-	sum.Reconnects += l.Count.reconnects.Load()
-	sum.BytesSent += l.Count.sent.Load()
-	sum.BytesReceived += l.Count.received.Load()
-	if l.dialIn != nil {
-		sum.Strangers = l.dialIn.listener.strangers.Load()
+// Sum adds up the counters of two lines.
+func Sum(a, b gridpoll.Stats) gridpoll.Stats {
+	return gridpoll.Stats{
+		Requests:      a.Requests + b.Requests,
+		Timeouts:      a.Timeouts + b.Timeouts,
+		BadFrames:     a.BadFrames + b.BadFrames,
+		LateReplies:   a.LateReplies + b.LateReplies,
+		Reconnects:    a.Reconnects + b.Reconnects,
+		BytesSent:     a.BytesSent + b.BytesSent,
+		BytesReceived: a.BytesReceived + b.BytesReceived,
+		Strangers:     max(a.Strangers, b.Strangers), // each gives its port's count
 	}
 }
 

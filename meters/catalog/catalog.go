@@ -24,9 +24,9 @@ type Device struct {
 	// Protocol is dnp3, iec101, iec104, modbus-rtu or modbus-tcp. Empty: the first
 	// of the model's that can run on the endpoint.
 	Protocol string
-	// Endpoint is tcp://host:port, tls://host:port or
-	// serial:///dev/ttyUSB0?baud=9600&parity=even. Serial protocols also run over
-	// tcp://, through a terminal server.
+	// Endpoint is tcp://host:port, tls://host:port, udp://host:port,
+	// serial:///dev/ttyUSB0?baud=9600&parity=even, or listen://host:port for a meter
+	// that dials in. Serial protocols also run over tcp://, through a terminal server.
 	Endpoint string
 	// Address is the DNP3 link address, the Modbus unit or the IEC common address.
 	Address uint16
@@ -66,6 +66,7 @@ type Device struct {
 	// IEC101 describes an iec101 link.
 	IEC101 IEC101Link
 	// TLS configures a tls:// endpoint. Nil verifies against the system's roots.
+	// On listen:// it turns TLS on, and needs our certificate and the devices' authority.
 	TLS *tls.Config
 	// Dial, if not nil, opens the line. With an empty Endpoint the line is this
 	// meter's alone.
@@ -136,7 +137,7 @@ func (d Device) Line() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return endpoint.Wire(), nil
+	return d.wire(endpoint), nil
 }
 
 // Points returns every point that the device's model has on its protocol, under

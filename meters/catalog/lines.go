@@ -2,6 +2,8 @@ package catalog
 
 import (
 	"crypto/tls"
+	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/gridpoll/gridpoll"
@@ -21,6 +23,7 @@ type lease struct {
 	wire     string // empty for a line that is not shared
 	settings settings
 	users    int
+	closed   chan struct{} // made by the last user, and closed once the line is
 }
 
 // settings are what the meters on a line must agree on.
@@ -48,12 +51,12 @@ func share(d Device) (*lease, error) {
 		if want.settings.endpoint, err = line.Parse(d.Endpoint); err != nil {
 			return nil, err
 		}
-		want.wire = want.settings.endpoint.Wire()
+		want.wire = d.wire(want.settings.endpoint)
 	}
 
 	leases.Lock()
 	defer leases.Unlock()
-	if open := leases.byWire[want.wire]; open != nil {
+	if open := settled(want.wire); open != nil {
 		if clash := open.settings.clash(want.settings); clash != "" {
 			return nil, fail.Invalid("%s is already open with %s; the meters on one line must agree", want.wire, clash)
 		}
@@ -69,13 +72,40 @@ func share(d Device) (*lease, error) {
 	return &want, nil
 }
 
+// settled returns the lease on a wire, or nil. It waits for one that is closing,
+// since a port cannot be held twice. It needs the lock.
+func settled(wire string) *lease {
+	for {
+		l := leases.byWire[wire]
+		if l == nil || l.closed == nil {
+			return l
+		}
+		leases.Unlock()
+		<-l.closed
+		leases.Lock()
+	}
+}
+
+// wire names the device's line. A DNP3 device that dials in and is known by its
+// link address alone has a connection, and so a line, to itself.
+func (d Device) wire(endpoint line.Endpoint) string {
+	if endpoint.Scheme == line.Listen && endpoint.Caller == (line.Caller{}) && d.Dial == nil {
+		if resolved, _ := d.Resolve(); strings.EqualFold(resolved.Protocol, dnp3Name) { // opening reports a bad model
+			return endpoint.Wire() + stationMark + strconv.Itoa(int(d.Address))
+		}
+	}
+	return endpoint.Wire()
+}
+
+const stationMark = "#"
+
 // clash says how s differs from other, or returns "".
 func (s settings) clash(other settings) string {
 	switch {
 	case s.protocol != other.protocol:
 		return "the protocol " + s.protocol
 	case s.endpoint != other.endpoint:
-		return "other options (baud, parity, databits, stopbits, rs485 or echo)"
+		return "other options (baud, parity, databits, stopbits, rs485, echo, warmup, idle, wait, local or heartbeat)"
 	case s.tls != other.tls:
 		return "another TLS configuration"
 	case s != other:
@@ -86,26 +116,43 @@ func (s settings) clash(other settings) string {
 
 func (l *lease) release() error {
 	leases.Lock()
-	l.users--
-	last := l.users == 0
-	if last {
-		delete(leases.byWire, l.wire)
-	}
-	leases.Unlock()
-	if !last {
+	defer leases.Unlock()
+	if l.users--; l.users != 0 {
 		return nil
 	}
-	return l.line.Close()
+	l.closed = make(chan struct{})
+	leases.Unlock()
+	err := l.line.Close()
+	leases.Lock()
+	delete(leases.byWire, l.wire)
+	close(l.closed)
+	return err
 }
 
 // Stats returns the counters of the line to an endpoint, or false if no meter
-// that the catalog opened is using it.
-func Stats(endpoint string) (gridpoll.Stats, bool) {
-	wire, _ := Device{Endpoint: endpoint}.Line() // no line has the empty name
+// that the catalog opened is using it. It also takes a name from [Device.Line].
+// For a listen:// endpoint without options, it sums the DNP3 devices that dial it.
+func Stats(endpoint string) (sum gridpoll.Stats, found bool) {
+	endpoint, station, single := strings.Cut(endpoint, stationMark)
+	parsed, err := line.Parse(endpoint)
+	if err != nil {
+		return sum, false
+	}
+	wire := parsed.Wire()
+	if single {
+		wire += stationMark + station
+	}
 	leases.Lock()
 	defer leases.Unlock()
 	if open := leases.byWire[wire]; open != nil {
 		return open.line.Stats(), true
 	}
-	return gridpoll.Stats{}, false
+	if parsed.Scheme == line.Listen {
+		for name, open := range leases.byWire {
+			if strings.HasPrefix(name, wire+stationMark) {
+				sum, found = line.Sum(sum, open.line.Stats()), true
+			}
+		}
+	}
+	return sum, found
 }

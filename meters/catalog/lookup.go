@@ -71,9 +71,15 @@ func (d Device) find() (model, driver, error) {
 	endpoint, _ := line.Parse(d.Endpoint) // opening the line reports a bad one
 	for _, driver := range models[i].drivers {
 		fits := endpoint.Scheme != line.Serial || !protocols[driver.protocol].needsSocket
+		if endpoint.IsDatagram() { // only these number their requests
+			fits = driver.protocol == dnp3Name || driver.protocol == modbusTCP
+		}
 		if d.Protocol == "" && fits || strings.EqualFold(d.Protocol, driver.protocol) {
 			return models[i], driver, nil
 		}
+	}
+	if d.Protocol == "" {
+		return model{}, driver{}, fail.Invalid("the %s has no protocol that runs on %s", models[i].name, endpoint.Wire())
 	}
 	return model{}, driver{}, fail.Invalid("the %s has no protocol %q: use one of %s",
 		models[i].name, d.Protocol, strings.Join(models[i].protocols(), ", "))

@@ -25,7 +25,7 @@ func main() {
 	log.SetFlags(0)
 	device := anymeter.Flags(flag.CommandLine)
 	if flag.Parse(); flag.NArg() > 0 {
-		log.Fatal("usage: events [flags]; -help lists the flags")
+		log.Fatal(anymeter.Usage("events [flags]", flag.Args()))
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := anymeter.Use(*device, func(meter meters.Meter, simulated *metertest.Meter) error {

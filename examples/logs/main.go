@@ -22,6 +22,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gridpoll/gridpoll/examples/internal/anymeter"
 	"github.com/gridpoll/gridpoll/examples/internal/target"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
@@ -32,7 +33,7 @@ func main() {
 	device := target.Flags(flag.CommandLine)
 	dir := flag.String("out", "", "the `directory` to write to")
 	if flag.Parse(); *dir == "" || flag.NArg() > 0 {
-		log.Fatal("usage: logs -out DIR [flags]; -help lists the flags")
+		log.Fatal(anymeter.Usage("logs -out DIR [flags]", flag.Args()))
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := target.Use(*device, func(meter *pqmii.Meter) error { return run(ctx, meter, *dir, os.Stderr) })

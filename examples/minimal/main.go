@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"os"
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
@@ -28,4 +29,13 @@ func main() {
 	for _, r := range readings {
 		fmt.Println(r.Quantity, r.Value, r.Unit, r.Quality)
 	}
+}
+
+// init keeps these readings from passing for a real meter's.
+func init() {
+	log.SetFlags(0)
+	if len(os.Args) > 1 {
+		log.Fatal("minimal takes no arguments; to read a real meter, use examples/poll with -endpoint")
+	}
+	log.Print("simulating the pqmii: no real meter is involved")
 }

@@ -33,7 +33,7 @@ func main() {
 		action = "on" // only a simulated relay is switched unasked
 	}
 	if flag.NArg() > 1 || action != "on" && action != "off" {
-		log.Fatal("usage: relay [flags] on|off; -help lists the flags")
+		log.Fatal(anymeter.Usage("relay [flags] on|off", flag.Args()))
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := anymeter.Use(*device, func(meter meters.Meter, _ *metertest.Meter) error {

@@ -18,6 +18,7 @@ import (
 	"path/filepath"
 	"text/tabwriter"
 
+	"github.com/gridpoll/gridpoll/examples/internal/anymeter"
 	"github.com/gridpoll/gridpoll/examples/internal/target"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
@@ -29,7 +30,7 @@ func main() {
 	dir := flag.String("out", "", "the `directory` to write to")
 	station := flag.String("station", "PQMII", "the station's `name` in the files")
 	if flag.Parse(); *dir == "" || flag.NArg() > 0 {
-		log.Fatal("usage: waveform -out DIR [flags]; -help lists the flags")
+		log.Fatal(anymeter.Usage("waveform -out DIR [flags]", flag.Args()))
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := target.Use(*device, func(meter *pqmii.Meter) error { return run(ctx, meter, *dir, *station, os.Stdout, os.Stderr) })

@@ -4,8 +4,11 @@ package anymeter
 import (
 	"errors"
 	"flag"
+	"fmt"
 	"os"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
@@ -28,7 +31,12 @@ func FlagsFor(flags *flag.FlagSet, model string) *catalog.Device {
 	device := &catalog.Device{Model: model, Address: 1}
 	flags.DurationVar(&device.Timeout, "timeout", 0, "the wait for one answer (default: the protocol's)")
 	flags.StringVar(&device.Protocol, "protocol", "", "the meter's protocol (default: the model's usual one)")
-	flags.StringVar(&device.Endpoint, "endpoint", "", "such as tcp://host:20000 or serial:///dev/ttyUSB0?baud=9600 (default: a simulated meter)")
+	flags.Func("endpoint", "the meter's `line`, such as tcp://host:20000 or serial:///dev/ttyUSB0?baud=9600 (default: a simulated meter)", func(text string) error {
+		if device.Endpoint = text; text == "" { // as from a shell variable that is not set
+			return errors.New("it is empty; leave the flag out to simulate a meter")
+		}
+		return nil
+	})
 	flags.Func("address", "the meter's `address` (default 1)", func(text string) error {
 		address, err := strconv.ParseUint(text, 10, 16)
 		if device.Address = uint16(address); err != nil {
@@ -43,8 +51,17 @@ func FlagsFor(flags *flag.FlagSet, model string) *catalog.Device {
 	return device
 }
 
-// Use opens the meter and calls use. Without an endpoint the meter is simulated,
-// and use gets the simulator too.
+// Usage is the error for arguments that do not fit form. An endpoint among them
+// has lost its flag.
+func Usage(form string, args []string) error {
+	if slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "://") || strings.HasPrefix(arg, "/dev/") }) {
+		return fmt.Errorf("an endpoint needs -endpoint before it, and flags come first\nusage: %s", form)
+	}
+	return fmt.Errorf("usage: %s; -help lists the flags", form)
+}
+
+// Use opens the meter and calls use. Without an endpoint the meter is simulated:
+// standard error says so, and use gets the simulator too.
 func Use(device catalog.Device, use func(meters.Meter, *metertest.Meter) error) (err error) {
 	var simulated *metertest.Meter
 	if device.Endpoint == "" {
@@ -54,6 +71,7 @@ func Use(device catalog.Device, use func(meters.Meter, *metertest.Meter) error) 
 		}
 		defer simulated.Close()
 		device = simulated.Device()
+		fmt.Fprintf(os.Stderr, "simulating the %s, since no -endpoint is given: no real meter is involved\n", device.Model)
 	}
 	meter, err := catalog.Open(device)
 	if err != nil {

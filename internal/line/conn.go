@@ -20,12 +20,13 @@ const writeTimeout = 10 * time.Second
 // Conn is one connection of a line. One goroutine may read (ReadFrame, Settle)
 // while one other writes. An I/O error breaks it for good.
 type Conn struct {
-	line   *Line
-	port   port
-	opened time.Time
-	done   chan struct{}
-	broken atomic.Pointer[failure]
-	worked atomic.Bool // a whole frame has arrived
+	line     *Line
+	port     port
+	opened   time.Time
+	done     chan struct{}
+	broken   atomic.Pointer[failure]
+	worked   atomic.Bool // a whole frame has arrived
+	answered atomic.Bool // so has a device's answer to a request
 
 	path      pathSilence // under the line's silence lock
 	idleTimer *time.Timer // under the line's lock; nil unless the endpoint asks for it
@@ -130,7 +131,10 @@ func (c *Conn) shut(err error) (first bool) {
 		c.line.generation.Add(1)
 		c.broken.Store(&failure{err})
 		if c.worked.Load() { // a peer that accepts and hangs up unheard does not get here
-			c.line.dialer.pause, c.line.dialer.patience = 0, 0
+			c.line.dialer.pause = 0
+		}
+		if c.proven() {
+			c.line.dialer.patience = 0
 		}
 		if c.idleTimer != nil {
 			c.idleTimer.Stop()

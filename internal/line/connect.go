@@ -21,7 +21,7 @@ type dialer struct {
 	failure  error         // of the latest attempt; nil if it succeeded
 	last     time.Time     // when the latest attempt ended
 	pause    time.Duration // from then until the next
-	patience time.Duration // how long a connection that has brought no frame is kept
+	patience time.Duration // how long a connection that has brought no answer is kept
 }
 
 // attempt is one try at connecting. It has a goroutine of its own, so that it
@@ -156,6 +156,7 @@ func (l *Line) publish(conn *Conn) bool {
 		l.Count.reconnects.Add(1)
 	}
 	if conn.Err() == nil { // a reader that OnConnect started may have met the end already
+		l.dialer.failure = nil
 		l.setUp()
 		conn.watchIdle()
 	}
@@ -174,11 +175,11 @@ func (l *Line) explain(err error) error {
 
 // GiveUp breaks a connection that seems deaf, unless it is too young to tell.
 // Some devices ignore requests for a while after each connect, so a connection
-// that brings no frame is kept twice as long as the one before it.
+// that brings no answer is kept twice as long as the one before it.
 func (c *Conn) GiveUp(cause error) {
 	l, age := c.line, time.Since(c.opened)
 	l.mu.Lock()
-	due := c.Err() == nil && (c.worked.Load() || age >= l.dialer.patience)
+	due := c.Err() == nil && (c.proven() || age >= l.dialer.patience)
 	if due {
 		l.dialer.patience = min(2*age, maxPatience)
 	}
@@ -186,4 +187,10 @@ func (c *Conn) GiveUp(cause error) {
 	if due {
 		c.Break(cause)
 	}
+}
+
+// proven reports whether requests have got through. A device may greet us while it
+// is still deaf, so any frame will do only where no [Device] reports answers.
+func (c *Conn) proven() bool {
+	return c.answered.Load() || c.line.config.DeadPath.Failures == 0 && c.worked.Load()
 }

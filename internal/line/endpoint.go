@@ -177,7 +177,7 @@ func canonicalHost(host string) (string, error) {
 
 // settingsInName matches the ways in which other tools append settings to a
 // port. Names under /dev/serial hold colons too, but end in none of these.
-var settingsInName = regexp.MustCompile(`(?i)[&=]|[:;,@ ]\d{3,7}([:;, /_-]+[5-8neo][5-8neo12:;, /_-]*)?$|[:;, ][5-8][neo][12]$`)
+var settingsInName = regexp.MustCompile(`(?i)&|(baud|parity|bits)=|[:;,@ ]\d{3,7}([:;, /_-]+[5-8neo][5-8neo12:;, /_-]*)?$|[:;, ][5-8][neo][12]$`)
 
 func serialDevice(where string) (string, error) {
 	if settingsInName.MatchString(where) {

@@ -115,3 +115,29 @@ func TestIdleClosesOnlyAConnectionThatNobodyUses(t *testing.T) {
 		mustAsk(t, l)
 	})
 }
+
+func TestAGreetingDoesNotShowThatRequestsGetThrough(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server := simline.New(func(conn io.ReadWriteCloser) {
+			send(t, conn, "<hello>")
+			shout(conn)
+		})
+		defer server.Close()
+		server.SetFaults(simline.Faults{DeafFor: 5 * time.Second})
+		l := open(t, "", line.Config{Dial: server.Dial, DeadPath: line.DeadPath{Failures: 4}})
+		for device, tries := l.NewDevice(), 0; tries < 12; tries++ {
+			conn, err := l.Connect(t.Context())
+			if err == nil {
+				err = conn.Write(t.Context(), []byte("<a>"))
+			}
+			for deadline := time.Now().Add(time.Second); err == nil; {
+				var frame []byte
+				if frame, err = conn.ReadFrame(t.Context(), deadline, brackets); string(frame) == "<A>" {
+					return
+				}
+			}
+			device.Failed(conn)
+		}
+		t.Errorf("never read, in %d connections", l.Stats().Reconnects+1)
+	})
+}

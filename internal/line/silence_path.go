@@ -27,6 +27,7 @@ func (d *Device) provePath() {
 		if conn.path.failures = 0; d.aliveOn != conn {
 			d.aliveOn = conn
 			conn.path.alive++
+			conn.answered.Store(true)
 		}
 	}
 }

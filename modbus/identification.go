@@ -62,6 +62,21 @@ func (c *Client) ReadDeviceObject(ctx context.Context, id ObjectID) (string, err
 	return objects[id], nil
 }
 
+// ReportServerID returns what a unit says of itself to function 17: an ID, then 0x00
+// if it is stopped or 0xFF if it runs, then anything else. Only the device's manual
+// says how long the ID is.
+func (c *Client) ReportServerID(ctx context.Context) ([]byte, error) {
+	r := &request{op: "report server ID", reply: shape{function: modbusframe.ReportServerID, length: byteCount}}
+	data, err := c.do(ctx, r, nil)
+	if err != nil {
+		return nil, err
+	}
+	if n, known := byteCount(data); !known || n != len(data) {
+		return nil, c.line.wire.Wrap(uint16(c.unit), r.op, fail.BadReply("the byte count does not fit the reply's %d bytes", len(data)))
+	}
+	return data[1:], nil
+}
+
 func identificationRequest(access uint8, first ObjectID) *request {
 	return &request{
 		op:   "read device identification",

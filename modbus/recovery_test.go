@@ -64,7 +64,7 @@ func TestADeadUnitRestsHoweverItIsCalled(t *testing.T) {
 			}
 			pollFor(time.Minute)
 			if beside := pollFor(3 * time.Minute); beside < alone*3/4 {
-				t.Errorf("%d polls beside a dead unit, %d alone", beside, alone)
+				t.Errorf("%d polls beside a dead unit, %d alone: %+v", beside, alone, line.Stats())
 			}
 			t.Cleanup(func() { time.Sleep(time.Second) }) // for the callers to end
 		})

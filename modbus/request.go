@@ -23,10 +23,10 @@ type request struct {
 
 	control       bool // changes the device, so it is never repeated
 	broadcastable bool
-	call          uint64 // the same for all attempts of one call; zero for a probe
+	call          uint64 // the same for all attempts of one call
 }
 
-// shape is all that RTU offers for telling one reply from another.
+// shape is all that RTU and ASCII offer for telling one reply from another.
 type shape struct {
 	function uint8
 	size     int         // of the data after the function code
@@ -77,12 +77,33 @@ func countedShape(function uint8, n int) shape {
 	return shape{function: function, size: 1 + n, counted: true}
 }
 
-// frameSize is the size of the reply's RTU frame, or the most that it can be.
-func (s shape) frameSize() int {
-	if s.length != nil {
-		return modbusframe.MaxRTU
+// block tells the request from others to the same unit.
+func (r *request) block() uint64 {
+	key := uint64(r.reply.function)<<32 | uint64(r.words[0])<<16 | uint64(r.words[1])
+	for _, b := range r.data {
+		key = key*257 + uint64(b)
 	}
-	return modbusframe.RTUOverhead + 1 + s.size
+	return key
+}
+
+// isPlainRead reports whether r reads a range of bits or registers.
+func (r *request) isPlainRead() bool {
+	return !r.control && r.reply.function <= modbusframe.ReadInputRegisters
+}
+
+// onlyConfirms reports whether r is a write whose reply brings no data of its own.
+func (r *request) onlyConfirms() bool {
+	return r.control && r.reply.length == nil && !r.reply.counted
+}
+
+func isException(pdu []byte) bool { return pdu[0]&modbusframe.ExceptionBit != 0 }
+
+// longest is the size of the reply's PDU, or the most that it can be.
+func (s shape) longest() int {
+	if s.length != nil {
+		return modbusframe.MaxPDU
+	}
+	return 1 + s.size
 }
 
 // resembles reports whether a reply of one shape could pass for the other.
@@ -90,24 +111,34 @@ func (s shape) resembles(other shape) bool {
 	return s.function == other.function && (s.size == other.size || s.length != nil || other.length != nil)
 }
 
-// measure returns the size of the RTU frame that starts with head, which has two
-// bytes or more, if that is a reply of this shape or its exception; otherwise
-// zero. While it cannot tell, it returns more than len(head).
+// fits reports whether a whole PDU could be a reply of this shape that begins with
+// mirror, or its exception.
+func (s shape) fits(pdu, mirror []byte) bool {
+	if pdu[0] == s.function|modbusframe.ExceptionBit {
+		return len(pdu) == exceptionSize
+	}
+	return pdu[0] == s.function && (s.length != nil || s.measure(pdu) == len(pdu)) && bytes.HasPrefix(pdu, mirror)
+}
+
+const exceptionSize = 2
+
+// measure returns the size of the PDU that starts with head, which is not empty,
+// if that is a reply of this shape or its exception; otherwise zero. While it
+// cannot tell, it returns more than len(head).
 func (s shape) measure(head []byte) int {
-	const beforeData = 2
 	switch {
-	case head[1] == s.function|modbusframe.ExceptionBit:
-		return modbusframe.RTUOverhead + 2
-	case head[1] != s.function, s.counted && len(head) > beforeData && int(head[beforeData]) != s.size-1:
+	case head[0] == s.function|modbusframe.ExceptionBit:
+		return exceptionSize
+	case head[0] != s.function, s.counted && len(head) > 1 && int(head[1]) != s.size-1:
 		return 0
 	case s.length == nil:
-		return s.frameSize()
+		return s.longest()
 	}
 	size := len(head) + 1
-	if n, known := s.length(head[beforeData:]); known {
-		size = modbusframe.RTUOverhead + 1 + max(n, 0)
+	if n, known := s.length(head[1:]); known {
+		size = 1 + min(max(n, 0), modbusframe.MaxPDU)
 	}
-	if size > modbusframe.MaxRTU {
+	if size > modbusframe.MaxPDU {
 		return 0
 	}
 	return size

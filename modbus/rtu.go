@@ -1,185 +1,156 @@
 package modbus
 
 import (
-	"context"
-	"errors"
+	"bytes"
 	"fmt"
-	"time"
+	"slices"
 
-	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
-	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/line"
 )
 
-// rtu is the RTU transport. Its replies do not say which request they answer, so
-// it keeps a ledger of those that are still owed, and sends no request whose
-// reply could be mistaken for one of them.
+// rtu finds, among the bytes of an RTU line, the echo of the request, its reply,
+// and replies that are owed. All else is noise. It goes by length and CRC, because
+// adapters and networks do not keep the silences between frames.
 type rtu struct {
-	line       *Line
-	turnaround time.Duration
-	silence    time.Duration // between frames
+	echo
+	owed  *ledger
+	reply shape
 
-	scanner scanner
-	// The wire is left alone until holdUntil, or until holdFor's reply has come.
-	holdUntil time.Time
-	holdFor   uint8
+	held   []byte // a valid reply that is held back because it looks like the echo
+	unsure bool   // one was dropped, since nothing has shown whether the adapter echoes
 }
 
-func newRTU(l *Line, turnaround time.Duration) *rtu {
-	t := &rtu{line: l, turnaround: turnaround, silence: l.wire.Endpoint().WireTime(7) / 2}
-	if t.silence > 0 {
-		t.silence = max(t.silence, 1750*time.Microsecond) // the floor above 19200 baud
-	}
-	return t
+func (*rtu) size(n int) int { return modbusframe.RTUOverhead + n }
+
+func (s *rtu) expect(unit uint8, pdu []byte, reply shape, mirrored bool) []byte {
+	s.reply, s.held = reply, nil
+	return s.send(modbusframe.AppendRTU(s.sent[:0], unit, pdu), mirrored)
 }
 
-func (t *rtu) prepare(ctx context.Context, conn *line.Conn, c *Client, r *request) error {
-	if err := t.settle(ctx, conn, c); err != nil {
-		return err
+func (s *rtu) unwrap(frame []byte) reply {
+	if s.takeEcho(frame) {
+		return reply{}
 	}
-	owed := &t.scanner.owed
-	owed.expire(c.unit, r, c.config.Timeout)
-	// A unit answers in order. Once it has answered a read that we can tell apart,
-	// its earlier replies have come or never will.
-	cleared := func() bool { return !owed.blocks(c.unit, r) }
-	for _, function := range probeFunctions(r.reply.function) {
-		if cleared() {
-			return nil
-		}
-		probe := owed.probeFor(c.unit, r, function)
-		if _, err := t.ask(ctx, conn, c, probe, probe.appendPDU(nil), cleared); err != nil {
-			return err
-		}
-		c.device.Answered()
-		if err := t.settle(ctx, conn, c); err != nil {
-			return err
+	return reply{unit: frame[0], pdu: modbusframe.RTUPDU(frame)}
+}
+
+// Frame implements [line.Framer].
+func (s *rtu) Frame(received []byte) (skip, length int) {
+	s.held = nil
+	for ; skip < len(received); skip++ {
+		switch length := s.frameAt(received[skip:]); {
+		case length > len(received)-skip:
+			return skip, 0
+		case length > 0:
+			return skip, length
 		}
 	}
-	if !cleared() {
-		return fail.BadReply("the unit still owes a reply that could pass for this request's")
+	return skip, 0
+}
+
+// frameAt returns the length of the frame that rest begins with: zero if there is
+// none, and more than len(rest) if it is too soon to say.
+func (s *rtu) frameAt(rest []byte) int {
+	tooSoon := len(rest) + 1
+	if len(rest) < 2 {
+		return tooSoon
 	}
+	length := s.replyAt(rest)
+	if !s.mayEcho {
+		return length
+	}
+	// The echo goes first, since it can begin with a valid reply, or become one
+	// with a stray zero after it. A real reply can look just like that.
+	whole := bytes.HasPrefix(rest, s.sent)
+	switch {
+	case length == len(rest) && !bytes.Equal(rest, s.sent) && (whole || bytes.HasPrefix(s.sent, rest)):
+		s.held = bytes.Clone(rest)
+		return tooSoon
+	case whole && length == tooSoon && s.reply.length == nil:
+		return tooSoon
+	case whole:
+		return len(s.sent)
+	case bytes.HasPrefix(s.sent, rest):
+		return tooSoon
+	case length <= len(rest) && bytes.HasPrefix(s.sent, rest[:length]):
+		return 0 // an echo with a spoiled end
+	}
+	return length
+}
+
+// replyAt is frameAt for the awaited reply and the owed ones.
+func (s *rtu) replyAt(rest []byte) (length int) {
+	unit := rest[0]
+	fits := func(reply shape) bool {
+		n := reply.measure(rest[1:])
+		size := s.size(n)
+		switch {
+		case n == 0:
+		case size > len(rest):
+			length = size
+		case modbusframe.ValidRTU(rest[:size]):
+			length = size
+			return true
+		}
+		return false
+	}
+	found := len(s.sent) > 0 && s.sent[0] == unit && fits(s.reply) ||
+		slices.ContainsFunc(s.owed.of(unit), func(d debt) bool { return fits(d.reply) })
+	if found && s.owed.echoes(unit, rest[:length], s.sent) {
+		return 0 // if it was a reply after all, that stays owed
+	}
+	return length
+}
+
+// release returns the held frame, once nothing has followed it, unless it may be
+// the echo. An echo that loses its last byte would not do so twice.
+func (s *rtu) release() []byte {
+	held := s.held
+	if s.held = nil; held != nil && s.unsure && s.echoing == 0 && len(held) < len(s.sent) {
+		s.echoing = -1
+	}
+	if s.echoed || s.echoing < 0 {
+		return held
+	}
+	s.unsure = s.unsure || held != nil
 	return nil
 }
 
-// probeFunctions returns the functions to probe with before a request. An exception
-// serves as an answer, unless it could be an owed reply: hence the second.
-func probeFunctions(function uint8) [2]uint8 {
-	switch function {
-	case modbusframe.ReadCoils, modbusframe.ReadDiscreteInputs, modbusframe.ReadInputRegisters:
-		return [2]uint8{function, modbusframe.ReadHoldingRegisters}
+// echoTest returns a read of r's first item alone, if r's reply has been taken for
+// its echo and a stray zero. What comes back shows whether the adapter echoes.
+func (s *rtu) echoTest(r *request) *request {
+	if !s.unsure || s.echoing != 0 || !r.isPlainRead() || s.size(r.reply.longest()) <= s.size(readRequestSize) {
+		return nil
 	}
-	return [2]uint8{modbusframe.ReadHoldingRegisters, modbusframe.ReadInputRegisters}
+	s.unsure = false
+	return readRequest(opProbe, r.reply.function, r.words[0], 1)
 }
 
-// settle waits out the hold and the silence between frames, and drops all input.
-func (t *rtu) settle(ctx context.Context, conn *line.Conn, c *Client) error {
-	t.scanner.expectNothing()
-	for !t.holdUntil.IsZero() {
-		frame, err := conn.ReadFrame(ctx, t.holdUntil, &t.scanner)
-		switch {
-		case errors.Is(err, gridpoll.ErrTimeout):
-			t.holdUntil = time.Time{}
-		case err != nil:
-			return err
-		default:
-			t.late(frame)
+const readRequestSize = 5
+
+func (s *rtu) explain(stray []byte) (fault string, whole bool) {
+	unit := s.sent[0]
+	for at := max(len(stray)-modbusframe.MaxRTU, 0); at < len(stray); at++ {
+		if frame := stray[at:]; len(frame) >= s.size(exceptionSize) && modbusframe.ValidRTU(frame) && !bytes.HasPrefix(frame, s.sent) {
+			return describe(frame[0], modbusframe.RTUPDU(frame)), frame[0] == unit
 		}
 	}
-	return conn.Settle(ctx, t.silence+c.config.Gap, c.config.Timeout, &t.scanner, t.late)
-}
-
-// late books a reply to a request that was given up.
-func (t *rtu) late(frame []byte) {
-	t.line.late(frame[0])
-	t.scanner.owed.repay(frame)
-	if frame[0] == t.holdFor && !t.scanner.owed.has(t.holdFor) {
-		t.holdUntil = time.Time{}
+	if len(stray) < 2 || stray[0] != unit || s.reply.measure(stray[1:]) == 0 {
+		return "", false
 	}
-}
-
-func (t *rtu) exchange(ctx context.Context, conn *line.Conn, c *Client, r *request, pdu []byte) ([]byte, error) {
-	return t.ask(ctx, conn, c, r, pdu, func() bool { return false })
-}
-
-// ask is exchange, but stops without a reply if enough reports true after a late one.
-func (t *rtu) ask(ctx context.Context, conn *line.Conn, c *Client, r *request, pdu []byte, enough func() bool) ([]byte, error) {
-	if err := conn.Write(ctx, t.scanner.expect(c.unit, r, pdu)); err != nil {
-		if c.unit != Broadcast && !errors.Is(err, gridpoll.ErrNotSent) {
-			t.scanner.owe(r)
-		}
-		return nil, err
-	}
-	t.line.wire.Count.Requests.Add(1)
-	if c.unit == Broadcast {
-		t.holdUntil, t.holdFor = conn.IdleAt().Add(t.turnaround), Broadcast
-		return nil, t.line.wire.Sleep(ctx, time.Until(t.holdUntil))
-	}
-	return t.await(ctx, conn, c, r, enough)
-}
-
-func (t *rtu) await(ctx context.Context, conn *line.Conn, c *Client, r *request, enough func() bool) ([]byte, error) {
-	s := &t.scanner
-	deadline := conn.Deadline(c.config.Timeout, r.reply.frameSize())
-	before := t.line.Stats().BytesReceived
-	var doubtful []byte // an exception that may answer r or an earlier request
-	for {
-		frame, err := conn.ReadFrame(ctx, deadline, s)
-		if err != nil && s.held != nil {
-			conn.Discard()
-		}
-		switch timedOut := errors.Is(err, gridpoll.ErrTimeout); {
-		case timedOut && s.heldIsReply():
-			frame = s.held
-		case timedOut && doubtful != nil:
-			s.owe(r)
-			return doubtful, nil
-		case err != nil:
-			t.giveUp(c, r, deadline, err)
-			return nil, t.explain(err, before)
-		case s.takeEcho(frame):
-			continue
-		}
-		switch earlier := s.owed.find(frame); {
-		case earlier < 0:
-			s.answered()
-			return modbusframe.RTUPDU(frame), nil
-		case s.owed[earlier].repeats(r):
-			// A retry asks the same thing, so either reply will do. The other is owed.
-			s.owed.repay(frame)
-			s.owe(r)
-			return modbusframe.RTUPDU(frame), nil
-		case frame[0] == c.unit && frame[1] == r.reply.function|modbusframe.ExceptionBit:
-			doubtful = []byte{frame[1], frame[2]}
-		}
-		if t.late(frame); enough() {
-			t.giveUp(c, r, deadline, nil)
-			return nil, nil
-		}
-		s.held = nil
-	}
-}
-
-// giveUp books r's reply as owed, and keeps the wire clear for it: after a
-// time-out for half as long again, otherwise until its deadline.
-func (t *rtu) giveUp(c *Client, r *request, deadline time.Time, cause error) {
-	t.scanner.owe(r)
 	switch {
-	case errors.Is(cause, gridpoll.ErrDisconnected):
-		return
-	case !errors.Is(cause, gridpoll.ErrTimeout):
-	case c.device.Missing():
-		return // a unit that is off would cost the others that time on every call
-	default:
-		deadline = deadline.Add(c.config.Timeout / 2)
+	case bytes.HasPrefix(stray, s.sent) || bytes.HasPrefix(s.sent, stray):
+		return "they look like the echo of the request", false
+	case len(stray) < s.size(s.reply.measure(stray[1:])):
+		return "the reply stops short", false
 	}
-	t.holdUntil, t.holdFor = deadline, c.unit
+	return "the CRC is wrong", false
 }
 
-// explain tells a time-out with noise, as from a wrong baud rate, from silence.
-func (t *rtu) explain(err error, before uint64) error {
-	if n := t.line.Stats().BytesReceived - before; n > 0 && errors.Is(err, gridpoll.ErrTimeout) {
-		return fmt.Errorf("%w (%d bytes arrived, but no valid reply)", err, n)
+// describe names a valid frame that is not the reply.
+func describe(unit uint8, pdu []byte) string {
+	if isException(pdu) && len(pdu) == exceptionSize {
+		return fmt.Sprintf("unit %d sent %v to function %d", unit, &ExceptionError{Code: ExceptionCode(pdu[1])}, pdu[0]&^modbusframe.ExceptionBit)
 	}
-	return err
+	return fmt.Sprintf("unit %d sent function %d with %d bytes", unit, pdu[0], len(pdu)-1)
 }

@@ -132,7 +132,7 @@ func TestSilenceBetweenFrames(t *testing.T) {
 		baud      int
 		gap, want time.Duration
 	}{
-		{9600, 0, 3645833 * time.Nanosecond},
+		{9600, 0, 4010416 * time.Nanosecond},
 		{115200, 0, 1750 * time.Microsecond},
 		{115200, 20 * time.Millisecond, 21750 * time.Microsecond},
 	} {
@@ -173,7 +173,7 @@ func TestAnExceptionReturnsAtOnce(t *testing.T) {
 func TestUnitZero(t *testing.T) {
 	inBubble(t, "broadcasts on RTU", func(t *testing.T) {
 		client, start := scripted(t, serial, modbus.Broadcast, ">"+rtu(0, "06 0001 0003")), time.Now()
-		// 3.6 ms of silence, 8.3 ms on the wire and the turnaround delay.
+		// 4 ms of silence, 8.3 ms on the wire and the turnaround delay.
 		if _, err := client.WriteSingleRegister(t.Context(), 1, 3); err != nil || time.Since(start).Round(time.Millisecond) != 112*time.Millisecond {
 			t.Errorf("got %v after %v", err, time.Since(start))
 		}

@@ -4,120 +4,111 @@ import (
 	"bytes"
 	"slices"
 	"time"
-
-	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
 )
 
-// A reply is given up for lost once its unit has ignored probes for debtTimeouts
-// time-outs, and for at least debtFloor. One that comes later still, and has the
-// shape of a later request's, would be taken for it.
-const (
-	debtTimeouts = 30
-	debtFloor    = 30 * time.Second
-	maxDebts     = 1024 // on one line
-)
+// The rule for replies that carry no transaction number:
+//
+// A reply is a call's answer only if no other call's request can have caused it.
+// A unit answers in order, so a request is ruled out once the unit has replied to
+// it or to a later one. Where that cannot be brought about, it is ruled out by age,
+// after LateLimit.
 
-// debt is a reply that a unit has not given yet.
+// Of a unit's overdue requests, so many are remembered.
+const maxDebts = 32
+
+// debt is a request that a unit has not answered.
 type debt struct {
-	unit    uint8
-	reply   shape
-	call    uint64    // that a late reply is still good for; zero if none
-	echo    []byte    // the request, if the adapter may yet hand it back
-	expires time.Time // zero until it holds up a request
+	reply  shape
+	mirror []byte // what the reply begins with
+	call   uint64
+	due    time.Time // the end of LateLimit
+	echo   []byte    // the frame, if the adapter may yet hand it back
 }
 
-// repeats reports whether d is for an earlier attempt of the read r, so that its
-// reply is as good as r's own.
-func (d *debt) repeats(r *request) bool { return d.call != 0 && d.call == r.call }
+func (d *debt) fits(pdu []byte) bool { return d.reply.fits(pdu, d.mirror) }
 
-// mistakable reports whether d's reply could pass for the one to r. A control
-// must not take an earlier request's exception either.
-func (d *debt) mistakable(unit uint8, r *request) bool {
-	if d.unit != unit || d.repeats(r) {
-		return false
+// ledger lists each unit's debts, oldest first.
+type ledger struct {
+	units   map[uint8][]debt
+	anyUnit bool // replies do not name their unit, so all share one list
+}
+
+func (l *ledger) key(unit uint8) uint8 {
+	if l.anyUnit {
+		return 0
 	}
-	return d.reply.resembles(r.reply) || r.control && d.reply.function == r.reply.function
+	return unit
 }
 
-// ledger lists the replies that are owed, oldest first.
-type ledger []debt
+func (l *ledger) of(unit uint8) []debt { return l.units[l.key(unit)] }
 
-func (l *ledger) add(d debt) { *l = append((*l)[max(len(*l)+1-maxDebts, 0):], d) }
+func (l *ledger) add(unit uint8, d debt) {
+	if l.units == nil {
+		l.units = map[uint8][]debt{}
+	}
+	if owed := l.of(unit); len(owed) >= maxDebts && time.Until(owed[0].due) <= 0 {
+		l.strike(unit, 1)
+	}
+	l.units[l.key(unit)] = append(l.of(unit), d)
+}
 
-// blocks reports whether r has to wait for the unit to clear a debt.
-func (l ledger) blocks(unit uint8, r *request) bool { return l.lastBlocking(unit, r) >= 0 }
+// strike rules out a unit's n oldest debts.
+func (l *ledger) strike(unit uint8, n int) {
+	switch owed := l.of(unit); {
+	case n == 0:
+	case n == len(owed):
+		delete(l.units, l.key(unit))
+	default:
+		l.units[l.key(unit)] = slices.Delete(owed, 0, n)
+	}
+}
 
-func (l ledger) lastBlocking(unit uint8, r *request) int {
-	for i := range slices.Backward(l) {
-		if l[i].mistakable(unit, r) {
-			return i
+// repay takes a reply for that to the oldest request that it fits, which is the
+// most that it proves, and reports whether there is one.
+func (l *ledger) repay(unit uint8, pdu []byte) bool {
+	n := 1 + slices.IndexFunc(l.of(unit), func(d debt) bool { return d.fits(pdu) })
+	l.strike(unit, n)
+	return n > 0
+}
+
+// lastDue returns when the last of the debts that match falls due: among those of
+// other calls, which are its rivals, and among all. It is zero if there is none.
+func (l *ledger) lastDue(unit uint8, call uint64, match func(*debt) bool) (rivals, all time.Time) {
+	owed := l.of(unit)
+	for i := range owed {
+		if d := &owed[i]; match(d) {
+			if d.call != call && d.due.After(rivals) {
+				rivals = d.due
+			}
+			if d.due.After(all) {
+				all = d.due
+			}
 		}
 	}
-	return -1
+	return rivals, all
 }
 
-// expire starts the time of the debts that block r, and strikes out those whose
-// time is up. Idle time does not count: a reply can be held until the next request.
-func (l *ledger) expire(unit uint8, r *request, timeout time.Duration) {
-	for i := range slices.Backward(*l) {
-		switch d := &(*l)[i]; {
-		case !d.mistakable(unit, r):
-		case d.expires.IsZero():
-			d.expires = time.Now().Add(max(debtTimeouts*timeout, debtFloor))
-		case time.Now().After(d.expires):
-			l.strike(unit, i)
-			return
-		}
+// writeOff rules out by age the debts that a reply fits.
+func (l *ledger) writeOff(unit uint8, pdu []byte) {
+	if owed := l.of(unit); len(owed) > 0 {
+		l.units[l.key(unit)] = slices.DeleteFunc(owed, func(d debt) bool { return d.fits(pdu) })
 	}
 }
 
-// probeFor returns a short read, at r's own address, whose reply can be told from
-// every debt up to the last that blocks r.
-func (l ledger) probeFor(unit uint8, r *request, function uint8) *request {
-	step := uint16(1)
-	if function == modbusframe.ReadCoils || function == modbusframe.ReadDiscreteInputs {
-		step = 8
+// position returns how many of a unit's debts a reply of this shape would rule out.
+// It is more than all of them if the reply could be no debt's.
+func (l *ledger) position(unit uint8, reply shape) int {
+	if i := slices.IndexFunc(l.of(unit), func(d debt) bool { return d.reply.resembles(reply) }); i >= 0 {
+		return i + 1
 	}
-	earlier := l[:l.lastBlocking(unit, r)+1]
-	for quantity := uint16(1); ; quantity += step {
-		probe := readRequest("probe", function, r.words[0], quantity)
-		if !earlier.blocks(unit, probe) || quantity >= maxReadRegisters {
-			return probe
-		}
-	}
-}
-
-func (l ledger) has(unit uint8) bool {
-	return slices.ContainsFunc(l, func(d debt) bool { return d.unit == unit })
-}
-
-// find returns the index of the oldest debt that a valid frame could repay, or -1.
-func (l ledger) find(frame []byte) int {
-	return slices.IndexFunc(l, func(d debt) bool { return d.unit == frame[0] && d.reply.measure(frame) == len(frame) })
+	return len(l.of(unit)) + 1
 }
 
 // echoes reports whether a valid frame could be the late echo of a request other
 // than current: the start of it, or all of it and stray bytes.
-func (l ledger) echoes(frame, current []byte) bool {
-	return slices.ContainsFunc(l, func(d debt) bool {
+func (l *ledger) echoes(unit uint8, frame, current []byte) bool {
+	return slices.ContainsFunc(l.of(unit), func(d debt) bool {
 		n := min(len(frame), len(d.echo))
 		return n > 0 && bytes.Equal(frame[:n], d.echo[:n]) && !bytes.Equal(d.echo, current)
 	})
-}
-
-// repay strikes out the debt that frame repays, and the unit's older ones, which
-// it has skipped.
-func (l *ledger) repay(frame []byte) {
-	l.strike(frame[0], l.find(frame))
-	for i := range *l {
-		if d := &(*l)[i]; d.unit == frame[0] {
-			d.expires = time.Time{} // it is working through a backlog
-		}
-	}
-}
-
-// strike removes a unit's debts up to the index last.
-func (l *ledger) strike(unit uint8, last int) {
-	kept := slices.DeleteFunc((*l)[:last+1], func(d debt) bool { return d.unit == unit })
-	*l = slices.Delete(*l, len(kept), last+1)
 }

@@ -21,8 +21,8 @@ import (
 type Device struct {
 	// Model is pm296, em920, sa300, pm130 or pqmii, in any letter case.
 	Model string
-	// Protocol is dnp3, iec101, iec104, modbus-rtu or modbus-tcp. Empty: the first
-	// of the model's that can run on the endpoint.
+	// Protocol is dnp3, iec101, iec104, modbus-rtu, modbus-tcp or modbus-ascii. Empty:
+	// the first of the model's that can run on the endpoint.
 	Protocol string
 	// Endpoint is tcp://host:port, tls://host:port, udp://host:port,
 	// serial:///dev/ttyUSB0?baud=9600&parity=even, or listen://host:port for a meter
@@ -57,6 +57,8 @@ type Device struct {
 	LinkAddress *uint16
 	// Assume says what a unit does not tell, or corrects a guess of its package.
 	Assume Assumptions
+	// Modbus is for a Modbus device that bends the standard.
+	Modbus ModbusOptions
 
 	// The fields below belong to the line, so the meters on an endpoint must agree
 	// on them. Of Dial and Logger, the first meter's are used.

@@ -32,6 +32,7 @@ type settings struct {
 	endpoint line.Endpoint
 	master   uint16
 	iec101   IEC101Link
+	modbus   ModbusOptions
 	tls      *tls.Config
 }
 
@@ -42,7 +43,7 @@ var leases = struct {
 
 // share returns the device's line, and opens it for its first user.
 func share(d Device) (*lease, error) {
-	want := lease{settings: settings{protocol: d.Protocol, master: 1, iec101: d.IEC101.withDefaults(), tls: d.TLS}, users: 1}
+	want := lease{settings: settings{protocol: d.Protocol, master: 1, iec101: d.IEC101.withDefaults(), modbus: d.Modbus.ofLine(), tls: d.TLS}, users: 1}
 	if d.Master != nil {
 		want.settings.master = *d.Master
 	}
@@ -108,6 +109,8 @@ func (s settings) clash(other settings) string {
 		return "other options (baud, parity, databits, stopbits, rs485, echo, warmup, idle, wait, local or heartbeat)"
 	case s.tls != other.tls:
 		return "another TLS configuration"
+	case s.modbus != other.modbus:
+		return "other Modbus tolerances"
 	case s != other:
 		return "other link settings"
 	}

@@ -27,6 +27,7 @@ var models = []model{
 	{"pqmii", "GE Multilin PQMII", []driver{
 		{modbusRTU, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
 		{modbusTCP, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
+		{modbusASCII, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
 		{dnp3Name, pqmiimap.AllDNP3Points, over(dnp3Client, newPQMIIOnDNP3)},
 	}},
 }

@@ -38,6 +38,10 @@ var buses = map[string]func() bus{
 		units := new(modbussim.Bus)
 		return bus{units.ServeRTU, attachModbus(units)}
 	},
+	"modbus-ascii": func() bus {
+		units := new(modbussim.Bus)
+		return bus{units.ServeASCII, attachModbus(units)}
+	},
 	"modbus-tcp": func() bus {
 		units := new(modbussim.Bus)
 		return bus{units.ServeTCP, attachModbus(units)}

@@ -1,5 +1,5 @@
-// Package modbusframe wraps and unwraps Modbus PDUs, for RTU and for TCP. It does
-// no I/O.
+// Package modbusframe wraps and unwraps Modbus PDUs, for RTU, ASCII and TCP. It
+// does no I/O.
 package modbusframe
 
 // Function codes (Modbus Application Protocol V1.1b3, section 6).
@@ -14,14 +14,20 @@ const (
 	Diagnostics            = 8  // 6.8
 	WriteMultipleCoils     = 15 // 6.11
 	WriteMultipleRegisters = 16 // 6.12
+	ReportServerID         = 17 // 6.13
+	ReadFileRecord         = 20 // 6.14
+	WriteFileRecord        = 21 // 6.15
 	MaskWriteRegister      = 22 // 6.16
 	ReadWriteRegisters     = 23 // 6.17
+	ReadFIFOQueue          = 24 // 6.18
 	Encapsulated           = 43 // 6.19
 
 	// ExceptionBit is set in the function code of a refusal (section 7).
 	ExceptionBit = 0x80
 	// ReadDeviceID is the MEI type of Encapsulated that identifies a device (6.21).
 	ReadDeviceID = 14
+	// FileReference is the reference type of every file record (6.14).
+	FileReference = 6
 )
 
 // MaxPDU is the longest function code and data (section 4.1).

@@ -19,11 +19,17 @@ func AppendTCP(dst []byte, transaction uint16, unit uint8, pdu []byte) []byte {
 // TCPHeader bytes or more, or zero if it begins none.
 func TCPLength(header []byte) int {
 	pduSize := int(header[5]) - 1
-	if header[2]|header[3]|header[4] != 0 || pduSize < 1 || pduSize > MaxPDU {
+	if !IsModbus(header) || header[4] != 0 || pduSize < 1 || pduSize > MaxPDU {
 		return 0
 	}
 	return TCPHeader + pduSize
 }
+
+// IsModbus reports whether a header has the protocol identifier of Modbus.
+func IsModbus(header []byte) bool { return header[2]|header[3] == 0 }
+
+// LengthField returns how many bytes a header says that its unit and PDU take.
+func LengthField(header []byte) int { return int(binary.BigEndian.Uint16(header[4:])) }
 
 // Transaction returns the transaction number of a frame.
 func Transaction(frame []byte) uint16 { return binary.BigEndian.Uint16(frame) }

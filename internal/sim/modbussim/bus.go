@@ -28,11 +28,12 @@ func Exception(request []byte, code uint8) []byte {
 	return []byte{request[0] | modbusframe.ExceptionBit, code}
 }
 
-// Bus is the units on one wire. Its zero value has none. ServeRTU and ServeTCP
-// are each a simline.Handler.
+// Bus is the units on one wire. Its zero value has none. ServeRTU, ServeASCII
+// and ServeTCP are each a simline.Handler.
 type Bus struct {
-	mu    sync.Mutex
-	units map[uint8]Unit
+	mu     sync.Mutex
+	units  map[uint8]Unit
+	quirks map[uint8]*quirky
 }
 
 // Attach puts a unit at an address. A nil unit switches that address off.
@@ -47,13 +48,27 @@ func (b *Bus) Attach(address uint8, unit Unit) {
 	}
 }
 
+// SetQuirks replaces the quirks of whichever unit is at an address.
+func (b *Bus) SetQuirks(address uint8, quirks Quirks) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.quirks == nil {
+		b.quirks = map[uint8]*quirky{}
+	}
+	b.quirks[address] = &quirky{Quirks: quirks, cleared: map[int]uint16{}}
+}
+
 func (b *Bus) handle(address uint8, request []byte) []byte {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if unit := b.units[address]; unit != nil {
+	switch unit, quirks := b.units[address], b.quirks[address]; {
+	case unit == nil:
+		return nil
+	case quirks != nil:
+		return quirks.handle(unit, request)
+	default:
 		return unit.Handle(request)
 	}
-	return nil
 }
 
 func (b *Bus) broadcast(request []byte) {
@@ -67,14 +82,27 @@ func (b *Bus) broadcast(request []byte) {
 // ServeRTU answers RTU requests until conn fails.
 func (b *Bus) ServeRTU(conn io.ReadWriteCloser) {
 	serve(conn, rtuRequestLength, func(out, frame []byte) []byte {
-		request := modbusframe.RTUPDU(frame)
-		if frame[0] == 0 {
-			b.broadcast(request)
-		} else if reply := b.handle(frame[0], request); reply != nil {
-			return modbusframe.AppendRTU(out, frame[0], reply)
+		return b.answerSerial(out, frame[0], modbusframe.RTUPDU(frame), modbusframe.AppendRTU)
+	})
+}
+
+// ServeASCII answers ASCII requests until conn fails.
+func (b *Bus) ServeASCII(conn io.ReadWriteCloser) {
+	serve(conn, asciiRequestLength, func(out, frame []byte) []byte {
+		if request, valid := modbusframe.DecodeASCII(nil, frame); valid {
+			return b.answerSerial(out, request[0], request[1:], modbusframe.AppendASCII)
 		}
 		return out
 	})
+}
+
+func (b *Bus) answerSerial(out []byte, address uint8, request []byte, wrap func([]byte, uint8, []byte) []byte) []byte {
+	if address == 0 {
+		b.broadcast(request)
+	} else if reply := b.handle(address, request); reply != nil {
+		return wrap(out, address, reply)
+	}
+	return out
 }
 
 // ServeTCP answers Modbus TCP requests until conn fails.
@@ -92,7 +120,7 @@ func (b *Bus) ServeTCP(conn io.ReadWriteCloser) {
 // begin no request, and more than their length if it needs more.
 func serve(conn io.ReadWriter, requestLength func([]byte) int, answer func(out, frame []byte) []byte) {
 	var out []byte
-	in := make([]byte, 0, 2*modbusframe.MaxTCP)
+	in := make([]byte, 0, 2*modbusframe.MaxASCII)
 	for {
 		n, err := conn.Read(in[len(in):cap(in)])
 		if err != nil {
@@ -116,6 +144,17 @@ func serve(conn io.ReadWriter, requestLength func([]byte) int, answer func(out, 
 	}
 }
 
+func asciiRequestLength(head []byte) int {
+	switch skip, length := modbusframe.FindASCII(head); {
+	case skip > 0:
+		return 0
+	case length == 0:
+		return len(head) + 1
+	default:
+		return length
+	}
+}
+
 func tcpRequestLength(head []byte) int {
 	if len(head) < modbusframe.TCPHeader {
 		return modbusframe.TCPHeader
@@ -135,6 +174,8 @@ var requestSizes = map[uint8]struct {
 	modbusframe.ReadExceptionStatus: {size: 4}, modbusframe.MaskWriteRegister: {size: 10},
 	modbusframe.WriteMultipleCoils: {9, true}, modbusframe.WriteMultipleRegisters: {9, true},
 	modbusframe.ReadWriteRegisters: {13, true}, modbusframe.Encapsulated: {size: 7},
+	modbusframe.ReadFileRecord: {5, true}, modbusframe.WriteFileRecord: {5, true},
+	modbusframe.ReportServerID: {size: 4}, modbusframe.ReadFIFOQueue: {size: 6},
 }
 
 func rtuRequestLength(head []byte) int {

@@ -13,6 +13,7 @@ const (
 	IllegalFunction    = 1
 	IllegalDataAddress = 2
 	IllegalDataValue   = 3
+	DeviceBusy         = 6
 )
 
 // Memory is a plain [Unit]. Functions 1 and 2 share its bits, and 3 and 4 its
@@ -21,6 +22,7 @@ type Memory struct {
 	sync.Mutex
 	Bits      []bool
 	Registers []uint16
+	Files     map[uint16][]uint16
 	Writes    int // carried out so far
 }
 
@@ -58,6 +60,8 @@ func (m *Memory) Handle(request []byte) []byte {
 		if ok = store(m, m.Registers, words[2], registers(request[10:])...); ok {
 			reply, ok = m.read(request[0], address, quantity)
 		}
+	case modbusframe.ReadFileRecord, modbusframe.WriteFileRecord:
+		reply, ok = m.fileRecords(request)
 	case modbusframe.Diagnostics:
 		reply, ok = slices.Clone(request), true
 	default:
@@ -74,10 +78,7 @@ func (m *Memory) read(function uint8, address, quantity int) (reply []byte, ok b
 		return nil, false
 	}
 	reply = append(make([]byte, 0, 2+2*quantity), function, byte(2*quantity))
-	for _, value := range m.Registers[address:][:quantity] {
-		reply = binary.BigEndian.AppendUint16(reply, value)
-	}
-	return reply, true
+	return appendRegisters(reply, m.Registers[address:][:quantity]), true
 }
 
 func store[T bool | uint16](m *Memory, table []T, address int, values ...T) bool {

@@ -2,8 +2,11 @@ package iec101
 
 import (
 	"context"
+	"errors"
 	"sync/atomic"
+	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
@@ -20,10 +23,11 @@ type bus struct {
 	background gate.Gate
 
 	// These belong to whoever has the turn.
-	conn     *line.Conn
-	framer   framer
-	exchange exchange
-	stray    func([]byte) // takeStray, bound once
+	conn        *line.Conn
+	connChecked bool // its end has taken the links down
+	framer      framer
+	exchange    exchange
+	stray       func([]byte) // takeStray, bound once
 }
 
 func newBus(l *Line) *bus {
@@ -33,8 +37,8 @@ func newBus(l *Line) *bus {
 	return b
 }
 
-// link returns the way to a link address.
-func (b *bus) link(address uint16, t timing) (*iecapp.Mux, iecapp.Link) {
+// reach returns the way to a link address.
+func (b *bus) reach(address uint16, t timing) (*iecapp.Mux, iecapp.Link) {
 	s := b.find(address)
 	if s == nil {
 		s = &secondary{address: address, mux: iecapp.NewMux(b.profile), device: b.wire.NewDevice()}
@@ -60,9 +64,31 @@ func (b *bus) find(address uint16) *secondary {
 func (b *bus) begin(ctx context.Context, urgent bool) error {
 	conn, err := b.wire.Begin(ctx, line.Priority(urgent))
 	if err == nil {
-		b.conn = conn
+		b.adopt(conn)
+	} else if errors.Is(err, gridpoll.ErrDisconnected) && ctx.Err() == nil {
+		b.reportDown(err)
 	}
 	return err
+}
+
+// adopt starts every link afresh if the last connection ended between two turns.
+// Another device may be behind the new one.
+func (b *bus) adopt(conn *line.Conn) {
+	if b.conn != nil && b.conn != conn && !b.connChecked {
+		b.checkConn()
+	}
+	b.conn, b.connChecked = conn, false
+}
+
+// reportDown tells the listeners that the line cannot be opened.
+func (b *bus) reportDown(cause error) {
+	if b.wire.Acquire(b.wire.Life(), line.Control) != nil {
+		return
+	}
+	defer b.wire.Release()
+	if b.wire.Current() == nil {
+		b.loseAll(cause)
+	}
 }
 
 // end gives up the turn. A cancelled exchange first runs to its end, with no
@@ -97,7 +123,7 @@ func (b *bus) takeStray(f ft12.Frame) {
 	if s == nil || f.Single {
 		return
 	}
-	if !s.repeated && s.phase > needsReset {
+	if s.arrears == square && s.link.isUp() {
 		s.reorders.Store(true)
 	}
 	if f.Control.Function() == ft12.UserData {
@@ -108,9 +134,14 @@ func (b *bus) takeStray(f ft12.Frame) {
 // checkConn takes every link down if the connection has broken.
 func (b *bus) checkConn() {
 	if err := b.conn.Err(); err != nil {
-		for _, s := range *b.secondaries.Load() {
-			s.lose(err)
-		}
+		b.loseAll(err)
+	}
+}
+
+func (b *bus) loseAll(cause error) {
+	b.connChecked = true
+	for _, s := range *b.secondaries.Load() {
+		s.lose(cause)
 	}
 }
 
@@ -141,5 +172,7 @@ func (k *broadcaster) Send(ctx context.Context, call *iecapp.Call) error {
 }
 
 func (*broadcaster) Flush(context.Context, *iecapp.Call) error { return nil }
+
+func (*broadcaster) Missed(time.Time, iecapp.Deafness) {}
 
 func (*broadcaster) Keep(context.Context) {}

@@ -23,6 +23,9 @@ type exchange struct {
 	waiting  bool // for the reply to the latest attempt
 	deadline time.Time
 	passed   [][]byte // replies that were taken for copies
+
+	badBefore uint64 // the line's count of bad frames at the start
+	unfitting string // describes the latest frame that was no reply
 }
 
 // orphan ends the repetitions of a request whose caller has been told that its
@@ -36,7 +39,7 @@ func (x *exchange) orphan() {
 // transact runs one exchange in the caller's turn.
 func (p *poller) transact(ctx context.Context, function ft12.Control, call *iecapp.Call) (outcome, error) {
 	x := &p.exchange
-	*x = exchange{poller: p, function: function, frame: x.frame[:0], limit: 1 + p.retries}
+	*x = exchange{poller: p, function: function, frame: x.frame[:0], limit: 1 + p.retries, badBefore: p.wire.Count.BadFrames.Load()}
 	if function == ft12.SendConfirm {
 		x.call = call
 	}
@@ -67,11 +70,28 @@ func (b *bus) run(ctx context.Context) (o outcome, err error) {
 	case ctx.Err() != nil:
 		x.waiting = x.attempts > 0
 	default:
-		x.owed = x.owed || isPoll(x.function)
+		if isPoll(x.function) {
+			x.note(pollGivenUp)
+		}
+		err = x.explain(err)
 		x.device.Missed(x.timeout)
 		x.lose(err)
+		x.device.Failed(b.conn)
+		b.checkConn()
 	}
 	return outcome{sent: x.function == ft12.SendConfirm && x.attempts > 0}, err
+}
+
+// explain adds to a time-out what has come in place of a reply.
+func (x *exchange) explain(err error) error {
+	switch garbled := x.wire.Count.BadFrames.Load() - x.badBefore; {
+	case !errors.Is(err, gridpoll.ErrTimeout):
+	case x.unfitting != "":
+		return iecapp.Overdue("no fitting reply came in time, but " + x.unfitting)
+	case garbled > 0:
+		return errGarbled
+	}
+	return err
 }
 
 func (x *exchange) send(ctx context.Context) error {
@@ -81,7 +101,7 @@ func (x *exchange) send(ctx context.Context) error {
 	f := ft12.Frame{Control: x.function, Address: x.address}
 	replySize := maxFixedSize
 	if x.function != ft12.RequestStatus && x.function != ft12.ResetLink {
-		f.Control |= ft12.FCV | x.fcb
+		f.Control |= ft12.FCV | x.link.fcb
 		if x.function != ft12.SendConfirm {
 			replySize = ft12.MaxSize
 		}
@@ -112,7 +132,8 @@ func (x *exchange) await(ctx context.Context) (ft12.Frame, error) {
 		switch {
 		case errors.Is(err, gridpoll.ErrTimeout):
 			x.wire.Count.Timeouts.Add(1)
-			x.waiting, x.repeated = false, true
+			x.waiting = false
+			x.note(timedOut)
 			return f, err
 		case err != nil:
 			return f, err
@@ -124,6 +145,9 @@ func (x *exchange) await(ctx context.Context) (ft12.Frame, error) {
 		case x.fits(f):
 			x.waiting = false
 			return x.unlessRivalled(ctx, f), nil
+		}
+		if !f.Control.Has(ft12.PRM) {
+			x.unfitting = describe(f)
 		}
 		x.takeStray(f)
 	}

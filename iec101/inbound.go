@@ -2,8 +2,10 @@ package iec101
 
 import (
 	"bytes"
+	"fmt"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
@@ -33,16 +35,20 @@ type inbound struct {
 	last    []byte       // that frame's data
 	owesAck bool         // for data that is not yet handled
 	ackedAt time.Time
+	// The station gave up on last while a slow handler had it, and will send it anew.
+	unconfirmed bool
 
 	wasAnswer   bool      // last answered a request
 	resendUntil time.Time // till then, last may come again as if it were new
 
 	activeAt   time.Time // the latest primary frame
+	backlogAt  time.Time // the latest that followed an acknowledgement at once
 	answeredAt time.Time // the latest ASDU that answers a request
 }
 
 // serve acts on a primary frame, and returns the reply if one is due at once.
 func (p *pair) serve(f ft12.Frame) (reply ft12.Control, now bool) {
+	p.settledAt() // a frame that comes after the quiet must not undo it
 	p.activeAt = time.Now()
 	switch f.Control.Function() {
 	case ft12.RequestStatus:
@@ -64,25 +70,28 @@ func (p *pair) serve(f ft12.Frame) (reply ft12.Control, now bool) {
 	return 0, false
 }
 
+var errReset = fmt.Errorf("%w: the station has reset the link", gridpoll.ErrDisconnected)
+
 func (p *pair) takeReset() {
-	// The count should start again at 1, but lib60870 lets it run on.
-	p.started, p.synced, p.owesAck = true, false, false
-	if p.wasAnswer {
-		p.resendUntil = time.Now().Add(resendWithin)
-	}
 	// In mid-run, the station may have restarted and forgotten our frame count.
-	if p.up && time.Since(p.resetAt) > sameStart {
-		p.up = false
-		p.mux.Doubt()
+	now := time.Now()
+	if p.state == up && (p.synced || now.Sub(p.upAt) > sameStart) {
+		p.move(broken)
+		p.mux.Pause(errReset)
+	}
+	// The count should start again at 1, but lib60870 lets it run on.
+	p.started, p.synced, p.owesAck, p.unconfirmed = true, false, false, p.unconfirmed || p.owesAck
+	if p.wasAnswer {
+		p.resendUntil = now.Add(resendWithin)
 	}
 }
 
 func (p *pair) takeCounted(f ft12.Frame) {
 	same, now := bytes.Equal(f.Data, p.last), time.Now()
 	sameCount := p.synced && f.Control.Has(ft12.FCV) && f.Control&ft12.FCB == p.lastFCB
+	onItsHeels := now.Sub(p.ackedAt) <= crossing+p.wire.Endpoint().WireTime(len(f.Data)+2*maxFixedSize)
 	if same && sameCount {
-		wireTime := p.wire.Endpoint().WireTime(len(f.Data) + 2*maxFixedSize)
-		p.owesAck = p.owesAck || now.Sub(p.ackedAt) > crossing+wireTime
+		p.owesAck = p.owesAck || !onItsHeels
 		return
 	}
 	if p.mux.Full() != nil {
@@ -91,14 +100,17 @@ func (p *pair) takeCounted(f ft12.Frame) {
 	if sameCount {
 		p.mux.Gap(errSkipped)
 	}
-	p.started, p.synced, p.lastFCB, p.owesAck = true, true, f.Control&ft12.FCB, true
-	resent := same && now.Before(p.resendUntil)
+	resent := same && (p.unconfirmed || now.Before(p.resendUntil))
+	p.started, p.synced, p.lastFCB, p.owesAck, p.unconfirmed = true, true, f.Control&ft12.FCB, true, false
 	p.last, p.resendUntil = append(p.last[:0], f.Data...), time.Time{}
 	if resent {
 		p.wire.Count.LateReplies.Add(1)
 		return
 	}
-	p.wasAnswer = p.deliver(f.Data)
+	if p.wasAnswer = p.deliver(f.Data); onItsHeels && !p.wasAnswer {
+		p.backlogAt = now
+		p.mux.Backlogged()
+	}
 }
 
 func (p *pair) deliver(data []byte) (isAnswer bool) {

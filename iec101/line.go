@@ -41,23 +41,27 @@ type Line struct {
 }
 
 // Open returns a line to an endpoint such as
-// "serial:///dev/ttyUSB0?baud=9600&parity=even" or "tcp://10.0.0.9:4001". It
-// checks its arguments and does no I/O.
+// "serial:///dev/ttyUSB0?baud=9600&parity=even" or "tcp://10.0.0.9:4001", or to a
+// modem that dials in on "listen://0.0.0.0:4001?id=SITE7". It checks
+// its arguments and does no I/O.
 func Open(endpoint string, config Config) (*Line, error) {
 	size, format, err := config.resolve()
 	if err != nil {
 		return nil, err
 	}
-	wire, err := line.New(endpoint, line.Config{
-		Protocol: "iec101", MaxFrame: ft12.MaxSize, Dial: config.Dial, TLS: config.TLS, Logger: config.Logger,
+	l := &Line{size: size}
+	l.wire, err = line.New(endpoint, line.Config{
+		Protocol: "iec101", MaxFrame: ft12.MaxSize, DeadPath: deadPath, Dial: config.Dial, TLS: config.TLS, Logger: config.Logger,
 	})
 	if err != nil {
 		return nil, err
 	}
-	l := &Line{wire: wire, size: size}
-	l.profile = iecapp.Profile{Format: format, Originator: config.Originator, Line: func() *line.Line { return wire }}
+	l.profile = iecapp.Profile{
+		Format: format, Originator: config.Originator, Polled: !config.Balanced, Timeout: defaultTimeout,
+		Line: func() *line.Line { return l.wire },
+	}
 	if config.Balanced {
-		l.pair = newPair(l)
+		l.pair = newPair(l, &config)
 	} else {
 		l.bus = newBus(l)
 	}
@@ -81,15 +85,17 @@ func (l *Line) Client(address uint16, config ClientConfig) (*station.Client, err
 	var mux *iecapp.Mux
 	var link iecapp.Link
 	if l.pair != nil {
-		mux, link, err = l.pair.link(linkAddress, timing)
+		mux, link, err = l.pair.reach(linkAddress, timing)
 	} else {
-		mux, link = l.bus.link(linkAddress, timing)
+		mux, link = l.bus.reach(linkAddress, timing)
 	}
 	if err != nil {
 		return nil, err
 	}
 	client, err := mux.Client(address, link, iecapp.Settings{
-		Timeout: timing.timeout, ProcedureTimeout: config.ProcedureTimeout, MaxObjects: config.MaxObjects,
+		Timeout: config.Timeout, CommandTimeout: config.CommandTimeout, ProcedureTimeout: config.ProcedureTimeout,
+		LateLimit: config.LateLimit, MaxObjects: config.MaxObjects, Backlog: config.Backlog,
+		Unterminated: config.Unterminated, UnconfirmedClock: config.UnconfirmedClock,
 		Zone: config.Zone, FailFast: config.FailFast,
 	})
 	return (*station.Client)(client), err
@@ -122,4 +128,13 @@ func (l *Line) isBroadcast(address uint16) bool { return l.size > 0 && address =
 func (l *Line) Stats() gridpoll.Stats { return l.wire.Stats() }
 
 // Close closes the line for good. Blocked calls return [gridpoll.ErrClosed].
-func (l *Line) Close() error { return l.wire.Close() }
+func (l *Line) Close() error {
+	if l.pair != nil {
+		l.pair.mux.Close()
+	} else {
+		for _, s := range *l.bus.secondaries.Load() {
+			s.mux.Close()
+		}
+	}
+	return l.wire.Close()
+}

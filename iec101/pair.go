@@ -21,6 +21,9 @@ const frameTimeout = 200 * time.Millisecond
 type pair struct {
 	*Line
 	mux     *iecapp.Mux
+	device  *line.Device
+	dir     ft12.Control    // in our frames: DIR or zero
+	own     *uint16         // our link address, if it is not the station's
 	replies chan ft12.Frame // to our primary side
 	writing gate.Gate       // held during a write
 
@@ -33,23 +36,29 @@ type pair struct {
 
 	inbound
 
-	up      bool      // our direction has been reset
-	resetAt time.Time // when
+	outbound
+	misfit  string // describes the latest frame that was dropped for its DIR or address
 	fcb     ft12.Control
 	full    bool      // DFC
 	heardAt time.Time // any frame
 }
 
-func newPair(l *Line) *pair {
-	p := &pair{Line: l, replies: make(chan ft12.Frame, 1), writing: gate.New()}
+func newPair(l *Line, config *Config) *pair {
+	p := &pair{Line: l, device: l.wire.NewDevice(), dir: ft12.DIR, replies: make(chan ft12.Frame, 1), writing: gate.New()}
+	if config.ReverseDIR {
+		p.dir = 0
+	}
+	if config.OwnLinkAddress != nil {
+		p.own = new(*config.OwnLinkAddress)
+	}
 	profile := l.profile
 	profile.Review = p.acknowledge
 	p.mux = iecapp.NewMux(profile)
 	return p
 }
 
-// link returns the way to the one station.
-func (p *pair) link(address uint16, t timing) (*iecapp.Mux, iecapp.Link, error) {
+// reach returns the way to the one station.
+func (p *pair) reach(address uint16, t timing) (*iecapp.Mux, iecapp.Link, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.isBroadcast(address) {
@@ -98,18 +107,18 @@ func (p *pair) read(conn *line.Conn, done chan<- struct{}) {
 
 // lose takes our direction down, with the lock held.
 func (p *pair) lose(cause error) {
-	p.up = false
+	p.move(broken)
 	p.mux.Down(cause)
 }
 
 func (p *pair) receive(conn *line.Conn, f ft12.Frame) {
 	p.mu.Lock()
-	foreign := !f.Single && (f.Control.Has(ft12.DIR) || f.Address != p.address) // DIR: our own echo
-	if foreign {
+	if !p.admits(f) {
 		p.mu.Unlock()
 		return
 	}
-	p.heardAt = time.Now()
+	p.heardAt, p.misfit = time.Now(), ""
+	conn.Heard()
 	if !f.Control.Has(ft12.PRM) {
 		p.mu.Unlock()
 		select {
@@ -127,6 +136,24 @@ func (p *pair) receive(conn *line.Conn, f ft12.Frame) {
 	p.acknowledge()
 }
 
+// admits reports whether a frame is the station's. One with our own DIR is our
+// echo, unless it is a reply of a kind that we have not sent.
+func (p *pair) admits(f ft12.Frame) bool {
+	switch {
+	case f.Single:
+		return true
+	case f.Control&ft12.DIR == p.dir:
+		if !f.Control.Has(ft12.PRM) && p.activeAt.IsZero() {
+			p.misfit = describe(f) + ", whose DIR bit is the same as ours; see ReverseDIR"
+		}
+		return false
+	case f.Address != p.address && (p.own == nil || f.Address != *p.own):
+		p.misfit = describe(f) + "; see LinkAddress and OwnLinkAddress"
+		return false
+	}
+	return true
+}
+
 // reply always uses a fixed frame, since the echo of an E5 could not be told
 // from the station's own.
 func (p *pair) reply(conn *line.Conn, function ft12.Control) {
@@ -139,5 +166,9 @@ func (p *pair) reply(conn *line.Conn, function ft12.Control) {
 func (p *pair) encode(control ft12.Control, data []byte) []byte {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.size.Append(nil, ft12.Frame{Control: control | ft12.DIR, Address: p.address, Data: data})
+	f := ft12.Frame{Control: control | p.dir, Address: p.address, Data: data}
+	if p.own != nil && !control.Has(ft12.PRM) {
+		f.Address = *p.own // a frame carries the address of the end that is secondary
+	}
+	return p.size.Append(nil, f)
 }

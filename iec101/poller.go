@@ -30,19 +30,19 @@ type poller struct {
 }
 
 // step takes a turn for the next exchange that the link needs. A listener has no call.
-func (p *poller) step(ctx context.Context, call *iecapp.Call, sending bool) (outcome, error) {
+func (p *poller) step(ctx context.Context, call *iecapp.Call, why purpose) (outcome, error) {
 	for {
 		// The next counted frame acknowledges the last data, so that must be handled first.
 		if err := p.mux.AwaitClear(ctx, p.timeout+time.Second); err != nil {
 			return outcome{}, err
 		}
-		if o, ran, err := p.turn(ctx, call, sending); ran {
+		if o, ran, err := p.turn(ctx, call, why); ran {
 			return o, err
 		}
 	}
 }
 
-func (p *poller) turn(ctx context.Context, call *iecapp.Call, sending bool) (o outcome, ran bool, err error) {
+func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose) (o outcome, ran bool, err error) {
 	if call == nil {
 		if err := p.background.Enter(ctx); err != nil {
 			return o, true, err
@@ -59,8 +59,16 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, sending bool) (o o
 	if p.flush.Load() {
 		p.doubtUntil = time.Now().Add(overtakenWithin * p.timeout)
 	}
-	o, err = p.transact(ctx, p.next(sending, call != nil), call)
-	if err == nil && p.repeated {
+	if why == sending {
+		if err := call.Outlived(); err != nil {
+			return o, true, err
+		}
+		if call.Pressing() {
+			why = pressing
+		}
+	}
+	o, err = p.transact(ctx, p.next(why), call)
+	if err == nil && p.arrears != square {
 		// E5 has no address, so a second copy must not reach another station's turn.
 		_, _ = p.transact(ctx, ft12.RequestStatus, nil) // a failure shows in the link's state
 	}
@@ -82,7 +90,7 @@ func (p *poller) Send(ctx context.Context, call *iecapp.Call) error {
 	return persist(ctx, call.LinkWait(ctx), func() (bool, error) {
 		var busySince time.Time
 		for range maxStartUp {
-			o, err := p.step(ctx, call, true)
+			o, err := p.step(ctx, call, sending)
 			switch {
 			case err != nil || o.sent:
 				return o.sent, err
@@ -109,7 +117,7 @@ func (p *poller) Await(ctx context.Context, call *iecapp.Call, until time.Time) 
 		return false, err
 	}
 	overdue := !time.Now().Before(until)
-	o, err := p.step(ctx, call, false)
+	o, err := p.step(ctx, call, awaiting)
 	// Repetitions can use up a call's time before class 1 has had its poll.
 	untried := overdue && !o.blindSince.IsZero() && o.blindSince.Before(until)
 	if more := o.more || !o.ready || untried; err != nil || more || (o.data && !isRoutine(o.cause)) {
@@ -124,16 +132,17 @@ func (p *poller) Flush(ctx context.Context, call *iecapp.Call) error {
 	if err := p.admit(ctx, call); err != nil {
 		return err
 	}
-	if p.reorders.Swap(false) {
+	if p.reorders.Load() {
 		// Empty queues prove nothing on such a path. The wire is free meanwhile.
 		if err := p.wire.Sleep(ctx, overtakenWithin*p.timeout/2); err != nil {
 			return err
 		}
+		p.reorders.Store(false)
 	}
 	p.flush.Store(true)
 	return persist(ctx, call.LinkWait(ctx), func() (bool, error) {
 		for range maxStartUp {
-			if o, err := p.step(ctx, call, false); err != nil || o.ready {
+			if o, err := p.step(ctx, call, awaiting); err != nil || o.ready {
 				return false, err
 			}
 		}
@@ -146,21 +155,25 @@ func (p *poller) CatchUp(ctx context.Context, call *iecapp.Call) error {
 		if n == maxStartUp {
 			return errEndless
 		}
-		if _, err := p.step(ctx, call, false); err != nil {
+		if _, err := p.step(ctx, call, awaiting); err != nil {
 			return err
 		}
 	}
 	for n := 0; n < maxCatchUp && p.urgent.Load(); n++ {
-		if o, err := p.step(ctx, call, false); err != nil || !o.more {
+		if o, err := p.step(ctx, call, awaiting); err != nil || !o.more {
 			return err
 		}
 	}
 	return nil
 }
 
+// Missed has nothing to do: a link that answers each poll is healthy.
+func (*poller) Missed(time.Time, iecapp.Deafness) {}
+
 func (p *poller) Keep(ctx context.Context) {
+	defer p.wire.Hold()()
 	for {
-		o, err := p.step(ctx, nil, false)
+		o, err := p.step(ctx, nil, listening)
 		var pause time.Duration
 		switch {
 		case errors.Is(err, gridpoll.ErrClosed):

@@ -29,69 +29,93 @@ func (k *primary) inTurn(ctx context.Context, call *iecapp.Call, act func(*line.
 		limit = call.LinkWait(ctx)
 	}
 	return persist(ctx, limit, func() (bool, error) {
-		conn, err := k.wire.Begin(ctx, line.Priority(call != nil && call.Urgent()))
-		if err != nil {
-			return false, err
-		}
-		defer k.wire.Release()
-		k.watch(conn)
-		if !k.isUp() && !k.broadcast {
-			if err := k.start(ctx, conn, k.timeout/4); err != nil {
+		for range maxStartUp {
+			sent, settled, err := k.turn(ctx, call, act)
+			if settled.IsZero() {
+				return sent, err
+			}
+			// The turn is free meanwhile, for a control that cannot wait.
+			if err := k.wire.Sleep(ctx, min(time.Until(settled), k.timeout/4)); err != nil {
 				return false, err
 			}
 		}
-		return act(conn)
+		return false, errEndless
 	})
+}
+
+// turn runs act, or else returns when the link will have settled.
+func (k *primary) turn(ctx context.Context, call *iecapp.Call, act func(*line.Conn) (bool, error)) (sent bool, settled time.Time, err error) {
+	conn, err := k.wire.Begin(ctx, line.Priority(call != nil && call.Urgent()))
+	if err != nil {
+		if errors.Is(err, gridpoll.ErrDisconnected) && ctx.Err() == nil && k.wire.Current() == nil {
+			k.mux.Down(err)
+		}
+		return false, settled, err
+	}
+	defer k.wire.Release()
+	k.watch(conn)
+	if !k.broadcast {
+		if err := k.start(ctx, conn); err != nil {
+			return false, settled, err
+		}
+		if settled = k.unsettledUntil(call); !settled.IsZero() {
+			return false, settled, nil
+		}
+	}
+	sent, err = act(conn)
+	return sent, settled, err
 }
 
 func (k *primary) isUp() bool {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	return k.up
+	return k.state != down
 }
 
-// start resets our direction, and lets the station send what it has kept: that
-// may be the answer to an earlier request. It cannot be asked whether it has
-// more, so it is taken to have none once it has been quiet.
-func (k *primary) start(ctx context.Context, conn *line.Conn, quiet time.Duration) error {
+// start resets our direction, if it is down.
+func (k *primary) start(ctx context.Context, conn *line.Conn) error {
+	if k.isUp() {
+		return nil
+	}
 	for _, function := range [...]ft12.Control{ft12.RequestStatus, ft12.ResetLink} {
 		if _, err := k.transact(ctx, conn, function, nil); err != nil {
 			return err
 		}
 	}
-	k.mux.Up()
-	began := time.Now()
-	quiet += k.wire.Endpoint().WireTime(ft12.MaxSize)
-	for range maxStartUp {
-		k.mu.Lock()
-		// Other data may have answers behind it, but must not keep us out for good.
-		until := iecapp.Earliest(iecapp.Latest(began, k.activeAt).Add(quiet), iecapp.Latest(began, k.answeredAt).Add(4*quiet))
-		if !k.started { // the station has yet to start its own direction
-			until = began.Add(4 * quiet)
-		}
-		until = iecapp.Latest(until, k.resendUntil) // a new answer that reads the same would be dropped
-		settled := !time.Now().Before(until)
-		if settled && conn.Err() == nil {
-			k.up, k.resetAt, k.fcb = true, time.Now(), ft12.FCB
-		}
-		k.mu.Unlock()
-		if settled {
-			return conn.Err()
-		}
-		if err := k.wire.Sleep(ctx, min(time.Until(until), quiet)); err != nil {
-			return err
-		}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if conn.Err() == nil {
+		k.resetAt, k.quiet, k.fcb = time.Now(), k.timeout/4+k.wire.Endpoint().WireTime(ft12.MaxSize), ft12.FCB
+		k.move(wasReset)
+		k.mux.Up()
 	}
-	return errEndless
+	return conn.Err()
+}
+
+// unsettledUntil returns zero if the call may send, or else when to ask again.
+func (k *primary) unsettledUntil(call *iecapp.Call) time.Time {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	until := k.settledAt()
+	if call != nil {
+		until = iecapp.Earliest(until, call.HoldUntil())
+	}
+	if time.Now().Before(until) {
+		return until
+	}
+	return time.Time{}
 }
 
 func (k *primary) Send(ctx context.Context, call *iecapp.Call) error {
 	return k.inTurn(ctx, call, func(conn *line.Conn) (bool, error) {
 		if k.broadcast {
-			f := ft12.Frame{Control: ft12.DIR | ft12.SendNoReply, Address: k.size.Broadcast(), Data: call.Arm()}
+			f := ft12.Frame{Control: k.dir | ft12.SendNoReply, Address: k.size.Broadcast(), Data: call.Arm()}
 			return k.write(ctx, conn, k.size.Append(nil, f), call)
 		}
 		for began := time.Now(); ; {
+			if err := call.Outlived(); err != nil {
+				return false, err
+			}
 			function := ft12.SendConfirm
 			if k.full {
 				function = ft12.RequestStatus
@@ -110,15 +134,36 @@ func (k *primary) Send(ctx context.Context, call *iecapp.Call) error {
 	})
 }
 
+// Flush waits until the station has been quiet for longer than it takes to repeat
+// a frame. Other data may have the answer behind it, but must not keep us out for
+// good. A control cannot wait that long, and needs only a path that is clear.
 func (k *primary) Flush(ctx context.Context, call *iecapp.Call) error {
-	return k.inTurn(ctx, call, func(conn *line.Conn) (bool, error) {
-		// An answer is known to be missing, so allow for the station's repetitions.
-		return false, k.start(ctx, conn, max(3*k.timeout, repeatsWithin))
+	err := k.inTurn(ctx, call, func(conn *line.Conn) (bool, error) {
+		return k.transact(ctx, conn, ft12.RequestStatus, nil) // its reply is behind whatever the path has held up
 	})
+	if err != nil || call.IsControl() {
+		return err
+	}
+	began, quiet := time.Now(), max(3*k.timeout, repeatsWithin)+k.wire.Endpoint().WireTime(ft12.MaxSize)
+	for {
+		k.mu.Lock()
+		until := iecapp.Latest(began, iecapp.Latest(k.backlogAt, k.answeredAt)).Add(quiet)
+		k.mu.Unlock()
+		if until = iecapp.Earliest(until, began.Add(4*quiet)); !time.Now().Before(until) || call.Cleared() {
+			return nil
+		}
+		if err := call.Sleep(ctx, until); err != nil {
+			return err
+		}
+	}
 }
+
+// Missed has nothing to do: the link has confirmed the request.
+func (*primary) Missed(time.Time, iecapp.Deafness) {}
 
 // Keep tests a silent link, which is how a dead one is found.
 func (k *primary) Keep(ctx context.Context) {
+	defer k.wire.Hold()()
 	for ctx.Err() == nil {
 		var done <-chan struct{}
 		next := time.Now().Add(k.timeout)
@@ -161,23 +206,30 @@ func (k *primary) transact(ctx context.Context, conn *line.Conn, function ft12.C
 	} else {
 		call = nil
 	}
-	frame := k.encode(control, data)
+	frame, badBefore := k.encode(control, data), k.wire.Count.BadFrames.Load()
 	if left, err := k.write(ctx, conn, frame, call); !left {
 		return false, err
 	}
 	reply, err := k.awaitReply(ctx, conn, function)
+	retries := k.retries
+	if k.device.Silent() {
+		retries = 0
+	}
 	// A station that has reset the link would take a repetition for a new frame.
-	for n := 0; n < k.retries && errors.Is(err, gridpoll.ErrTimeout) && (!counted || k.isUp()); n++ {
+	for n := 0; n < retries && errors.Is(err, gridpoll.ErrTimeout) && (!counted || k.isUp()); n++ {
 		if _, err = k.write(ctx, conn, frame, nil); err == nil {
 			reply, err = k.awaitReply(ctx, conn, function)
 		}
 	}
 	if err == nil {
+		k.device.Answered()
 		err = linkRefusal(function, reply)
 	}
+	if errors.Is(err, gridpoll.ErrTimeout) && k.wire.Count.BadFrames.Load() > badBefore {
+		err = errGarbled
+	}
 	if err != nil {
-		k.abandon(ctx, err)
-		return call != nil, err
+		return call != nil, k.abandon(ctx, conn, err)
 	}
 	if k.full = reply.Control.Has(ft12.DFC); counted {
 		k.fcb ^= ft12.FCB
@@ -191,12 +243,21 @@ func (k *primary) transact(ctx context.Context, conn *line.Conn, function ft12.C
 
 // abandon gives up on a frame. The frame count is then in doubt, so the link is
 // reset before the next.
-func (k *primary) abandon(ctx context.Context, cause error) {
+func (k *primary) abandon(ctx context.Context, conn *line.Conn, cause error) error {
+	silent := errors.Is(cause, gridpoll.ErrTimeout)
 	k.mu.Lock()
-	defer k.mu.Unlock()
-	if k.up = false; ctx.Err() == nil {
+	if silent && k.misfit != "" {
+		cause = iecapp.Overdue("no fitting reply came in time, but " + k.misfit)
+	}
+	if k.move(broken); ctx.Err() == nil {
 		k.lose(cause)
 	}
+	k.mu.Unlock()
+	if silent {
+		k.device.Missed(k.timeout)
+		k.device.Failed(conn)
+	}
+	return cause
 }
 
 func (k *primary) write(ctx context.Context, conn *line.Conn, frame []byte, call *iecapp.Call) (left bool, err error) {

@@ -69,3 +69,13 @@ func persist(ctx context.Context, limit time.Duration, attempt func() (sent bool
 		}
 	}
 }
+
+var errGarbled = iecapp.Overdue("no reply came in time, but bytes that make no frame; check the speed, the parity and the link address size")
+
+// describe names a frame in an error.
+func describe(f ft12.Frame) string {
+	if f.Single {
+		return "the single character E5"
+	}
+	return fmt.Sprintf("a frame with control field %#02x and link address %d", uint8(f.Control), f.Address)
+}

@@ -10,85 +10,55 @@ import (
 	"github.com/gridpoll/gridpoll/internal/line"
 )
 
-// phase is how far a link has come.
-type phase uint8
-
-const (
-	needsStatus phase = iota
-	needsReset
-	// A station keeps its queues through a reset, so they are emptied before
-	// any request is sent: they may hold the answer to an earlier one.
-	drainingClass1
-	drainingClass2
-	available
-)
-
-const (
-	// Class 2 gets a poll after this many of class 1 in a row.
-	maxClass1Run = 8
-	// Class 1 gets a poll unannounced after this many of class 2, if a call waits
-	// or the station has never set ACD.
-	maxClass2Run = 3
-	// A queue that never runs dry counts as drained after this many ASDUs in a
-	// row that answer nothing.
-	class1DrainRun = 256
-	class2DrainRun = 16
-)
-
-// secondary is what we know of one link address on a bus. Its plain fields
-// belong to whoever has the turn.
+// secondary is what we know of one link address on a bus. It joins three
+// machines: the link's state, the choice of class, and the handling of repeats.
+// Its plain fields belong to whoever has the turn.
 type secondary struct {
-	address  uint16
-	mux      *iecapp.Mux
-	device   *line.Device
+	address uint16
+	mux     *iecapp.Mux
+	device  *line.Device
+
+	link    link
+	classes classes
+	repeats
+
+	// Callers look at these between their turns.
 	urgent   atomic.Bool // ACD
 	flush    atomic.Bool // the queues must be emptied before the next request
-	reorders atomic.Bool // a reply has been overtaken since the latest write-off
 	trailing atomic.Bool // class 2 may hold the rest of an interrogation that has been terminated
 
-	phase    phase
-	fcb      ft12.Control // of the next counted frame
-	full     bool         // DFC
-	repeated bool         // a second reply to a repeated frame may be on its way
-	owed     bool         // a poll got no reply at all
-	lastPoll ft12.Control
-	run      int // polls of lastPoll's class in a row
-	drained  int // ASDUs in a row that answered nothing
-
-	// The request was repeated, so a station that keeps no frame count answers twice.
-	doubled bool
-	copies  copies
-	// Till then, an answer that has been written off may still come.
-	doubtUntil time.Time
-
-	announces  bool // it has set ACD, as some never do
-	usesClass1 bool // a poll of class 1 has found data
-	class1Next bool // class 1 is likely to have more, whatever ACD says
-	class1At   time.Time
+	trailed int // ASDUs of that rest so far
+	busyRun int // polls in a row that have found data
 }
+
+// purpose is why a turn is taken.
+type purpose uint8
+
+const (
+	listening purpose = iota
+	awaiting          // an answer
+	sending
+	pressing // a control that waits no longer for the queues to be emptied
+)
 
 // next returns the function of the frame that the link needs before any request,
 // or else of a poll.
-func (s *secondary) next(sending, awaiting bool) ft12.Control {
-	if s.flush.Swap(false) || (sending && s.doubled) {
-		s.phase, s.drained, s.doubled = min(s.phase, drainingClass1), 0, false
+func (s *secondary) next(why purpose) ft12.Control {
+	if s.flush.Swap(false) || (why >= sending && s.doubled) {
+		s.doubled = false
+		s.link.move(answersQueued)
 	}
-	switch {
-	case s.phase == needsStatus, s.repeated:
+	switch state := s.link.state; {
+	case state == needsStatus, s.arrears != square:
 		return ft12.RequestStatus
-	case s.phase == needsReset:
+	case state == needsReset:
 		return ft12.ResetLink
-	case s.phase == drainingClass1:
-		return ft12.RequestClass1
-	case s.phase == available && sending && !s.full:
+	case !s.link.full && (why == pressing || (why == sending && state == available)):
 		return ft12.SendConfirm
-	case s.lastPoll == ft12.RequestClass1 && s.run >= maxClass1Run:
-		return ft12.RequestClass2
-	case s.urgent.Load(), s.class1Next && !s.announces,
-		(awaiting || !s.announces) && s.lastPoll == ft12.RequestClass2 && s.run >= maxClass2Run:
+	case state == drainingClass1:
 		return ft12.RequestClass1
 	}
-	return ft12.RequestClass2
+	return s.classes.choose(s.urgent.Load(), why != listening)
 }
 
 // outcome is what one exchange came to.
@@ -100,64 +70,58 @@ type outcome struct {
 	more  bool       // the station has class 1 data, and is handing it over
 	cause asdu.Cause // of the data that came, if any
 	data  bool
-	// blindSince is the latest poll of class 1, if only a poll shows what that holds.
+	// blindSince is that of [classes].
 	blindSince time.Time
 }
+
+func (o *outcome) answers() bool { return o.data && iecapp.IsAnswer(o.cause) }
 
 // accept takes the reply to a frame with the given function.
 func (s *secondary) accept(asked ft12.Control, reply ft12.Frame) outcome {
 	s.device.Answered()
-	s.urgent.Store(reply.Control.Has(ft12.ACD))
-	s.announces = s.announces || reply.Control.Has(ft12.ACD)
-	s.full = reply.Control.Has(ft12.DFC)
+	acd := reply.Control.Has(ft12.ACD)
+	if s.urgent.Store(acd); acd {
+		s.classes.see(sawACD)
+	}
+	s.link.full = reply.Control.Has(ft12.DFC)
 	o := outcome{asked: asked, busy: reply.Control.Function() == ft12.Busy}
 	switch asked {
 	case ft12.RequestStatus:
-		// Replies keep their order, so any second copy has now passed.
-		s.repeated, s.owed, s.phase = false, false, max(s.phase, needsReset)
+		s.note(flushed)
+		s.link.move(statusCame)
 	case ft12.ResetLink:
-		s.fcb, s.phase, s.drained = ft12.FCB, drainingClass1, 0
+		s.link.move(resetConfirmed)
 		s.mux.Up()
 	case ft12.SendConfirm:
-		s.fcb ^= ft12.FCB
-		s.run, s.class1Next = 0, s.usesClass1
+		s.link.fcb ^= ft12.FCB
+		s.classes.noteRequest()
 	default:
-		s.fcb ^= ft12.FCB
-		if o.data = reply.Control.Function() == ft12.UserData && len(reply.Data) > 0; o.data {
-			s.noteTermination(asked, reply.Data)
-			o.cause = s.mux.Deliver(reply.Data, time.Now())
-		}
-		s.notePoll(&o)
+		s.link.fcb ^= ft12.FCB
+		s.acceptPoll(&o, reply)
 	}
-	o.more = s.urgent.Load() && (o.data || asked != ft12.RequestClass1)
-	if !s.announces {
-		o.blindSince = s.class1At
-	}
-	o.ready = s.phase == available
-	o.busy = o.busy || (o.ready && s.full && asked != ft12.SendConfirm)
+	o.more = acd && (o.data || asked != ft12.RequestClass1)
+	o.blindSince, o.ready = s.classes.blindSince(), s.link.state == available
+	o.busy = o.busy || (o.ready && s.link.full && asked != ft12.SendConfirm)
 	return o
 }
 
-func (s *secondary) notePoll(o *outcome) {
-	if o.asked != s.lastPoll {
-		s.lastPoll, s.run = o.asked, 0
+func (s *secondary) acceptPoll(o *outcome, reply ft12.Frame) {
+	if o.data = reply.Control.Function() == ft12.UserData && len(reply.Data) > 0; o.data {
+		s.noteTermination(o.asked, reply.Data)
+		o.cause = s.mux.Deliver(reply.Data, time.Now())
 	}
-	s.run++
-	if o.asked == ft12.RequestClass1 && !s.announces {
-		s.class1At, s.class1Next = time.Now(), o.data && !isRoutine(o.cause)
-		s.usesClass1 = s.usesClass1 || s.class1Next
+	if s.busyRun++; !o.data || isRoutine(o.cause) || o.answers() {
+		s.busyRun = 0
+	} else if s.busyRun > 2 {
+		s.mux.Backlogged()
 	}
-	if s.drained++; o.data && iecapp.IsAnswer(o.cause) {
-		s.drained = 0
+	s.classes.notePoll(o)
+	s.link.notePoll(o, s.urgent.Load())
+	if o.asked == ft12.RequestClass2 && o.answers() {
+		s.trailed++
 	}
-	switch {
-	case s.phase == drainingClass1 && (!o.data || s.drained >= class1DrainRun || (isRoutine(o.cause) && !s.urgent.Load())):
-		// A clear ACD proves nothing: some stations never set it.
-		s.phase, s.drained = drainingClass2, 0
-	case s.phase == drainingClass2 && o.asked == ft12.RequestClass2 &&
-		(!o.data || isRoutine(o.cause) || s.drained >= class2DrainRun):
-		s.phase = available
-		s.trailing.Store(false)
+	if s.link.state == available && s.trailing.Swap(false) && s.trailed > 0 {
+		s.mux.Drained()
 	}
 }
 
@@ -167,29 +131,23 @@ func (s *secondary) noteTermination(asked ft12.Control, data []byte) {
 	h, _ := s.mux.Format().DecodeHeader(data) // Deliver reports a bad one
 	interrogation := h.Type == asdu.Interrogation || h.Type == asdu.CounterInterrogation
 	if interrogation && h.Cause == asdu.ActivationTerm && asked == ft12.RequestClass1 {
-		s.phase, s.drained = min(s.phase, drainingClass2), 0
+		s.link.move(dataOvertaken)
+		s.trailed = 0
 		s.trailing.Store(true)
 	}
 }
 
-// isRoutine reports whether a station sends this only when it has nothing better.
-func isRoutine(cause asdu.Cause) bool { return cause == asdu.Cyclic || cause == asdu.Background }
-
-// salvage takes data that came out of turn, unless it may be a second copy. It
-// comes so after a time-out, or when noise has passed for E5.
+// salvage takes data that came out of turn, unless it may be a second copy.
 func (s *secondary) salvage(f ft12.Frame) {
-	if s.copies.take(f) || s.mayBeWrittenOff(f) {
-		return
-	}
-	if (s.owed || (!s.repeated && s.phase > needsReset)) && s.mux.Full() == nil {
-		s.owed = false
+	if !s.copies.take(f) && !s.mayBeWrittenOff(f) && s.isNews(s.link.isUp()) && s.mux.Full() == nil {
+		s.note(salvaged)
 		s.mux.Deliver(f.Data, time.Now())
 	}
 }
 
-// lose takes the link down. No frame is repeated across the reset that follows.
+// lose takes the link down.
 func (s *secondary) lose(cause error) {
-	s.phase = needsStatus
+	s.link.move(linkLost)
 	s.urgent.Store(false)
 	s.mux.Down(cause)
 }

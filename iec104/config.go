@@ -21,9 +21,13 @@ type Config struct {
 	Logger *slog.Logger
 
 	// Standby lists redundant endpoints of the same stations. When a connection
-	// fails or cannot be made, the line goes on to the next endpoint, and stays
-	// there while that works.
+	// fails, cannot be made, or ignores requests, the line goes on to the next
+	// endpoint, and stays there while that works.
 	Standby []string
+	// KeepStandby keeps a connection to every endpoint from the line's first use.
+	// Those that carry no data are stopped, and tested every T3. Otherwise a
+	// standby is dialled when it is needed.
+	KeepStandby bool
 	// Originator is the originator address of our requests.
 	Originator uint8
 
@@ -42,13 +46,28 @@ type Config struct {
 
 // ClientConfig describes one station. The zero ClientConfig works.
 type ClientConfig struct {
-	// Timeout bounds the wait for each ASDU of an answer. Zero: 5 s.
+	// Timeout bounds the wait for each ASDU of an answer. Zero: 5 s, and longer
+	// while the station works through data that it had queued.
 	Timeout time.Duration
-	// ProcedureTimeout bounds a whole interrogation, and the wait for a
-	// command's termination. Zero: 1 minute.
+	// CommandTimeout bounds the wait for a control's confirmation. Zero: Timeout
+	// if that is set, or else 10 s.
+	CommandTimeout time.Duration
+	// ProcedureTimeout bounds a whole interrogation, and the wait for a command's
+	// termination. Zero: 1 minute, which each new object starts again.
 	ProcedureTimeout time.Duration
+	// LateLimit is how long after its time-out an answer is still recognized as
+	// late, and kept from a newer call. Zero: three time-outs.
+	LateLimit time.Duration
 	// MaxObjects caps the answer to an interrogation. Zero: 65,536.
 	MaxObjects int
+	// Backlog is how many objects are kept while nobody listens. Zero: 10,000.
+	Backlog int
+	// Unterminated is for a station that never terminates an interrogation. A pause
+	// of Timeout then ends the answer.
+	Unterminated bool
+	// UnconfirmedClock is for a station that never confirms a clock
+	// synchronization. The call then returns once it is sent.
+	UnconfirmedClock bool
 	// Zone is the zone of the station's clock. Nil: UTC.
 	Zone *time.Location
 	// FailFast makes a call wait only Timeout for a line that is down. Otherwise

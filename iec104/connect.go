@@ -9,11 +9,23 @@ import (
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/backoff"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
+	"github.com/gridpoll/gridpoll/internal/line"
 )
 
 // A failed dial has its own back-off. This one is for a peer that talks and then
 // ends the connection, or breaks the protocol, before it has been of any use.
 var sessionPause = backoff.Doubling{First: 20 * time.Millisecond, Max: 2 * time.Second}
+
+var errStopped = fmt.Errorf("%w: data transfer has been stopped", gridpoll.ErrDisconnected)
+
+// path is one endpoint. The line's lock guards its plain fields.
+type path struct {
+	*line.Line
+	session *session
+	running bool          // a goroutine is connecting or reading
+	pause   time.Duration // before the next connection
+	summons iecapp.Signal // a caller wants the link
+}
 
 // ready waits for a session that can send an I frame. One that has not confirmed
 // STARTDT within patience is replaced.
@@ -23,8 +35,9 @@ func (l *Line) ready(ctx context.Context, giveUp time.Time, patience time.Durati
 	if l.session.canSend() {
 		return l.session, nil
 	}
-	l.want(+1)
-	defer l.want(-1)
+	l.callers++
+	defer func() { l.callers-- }()
+	l.supply()
 	for !l.session.canSend() {
 		if !time.Now().Before(giveUp) {
 			return nil, l.obstacle()
@@ -66,7 +79,7 @@ func (l *Line) hurry(patience time.Duration) (again time.Time) {
 func (l *Line) obstacle() error {
 	switch {
 	case l.stopped:
-		return fmt.Errorf("%w: data transfer has been stopped", gridpoll.ErrDisconnected)
+		return errStopped
 	case l.session != nil && l.session.transfer == started:
 		return fmt.Errorf("%w: the station has not acknowledged %d frames", gridpoll.ErrTimeout, l.config.K)
 	case l.failure != nil:
@@ -77,44 +90,93 @@ func (l *Line) obstacle() error {
 	return fmt.Errorf("%w: still connecting: %w", gridpoll.ErrDisconnected, gridpoll.ErrTimeout)
 }
 
-// want changes the demand for the link, with the lock held. Connecting has a
+// supply opens the connections that are wanted, with the lock held. Each has a
 // goroutine of its own, so that no caller's deadline cuts it short for the rest.
-func (l *Line) want(change int) {
-	l.demand += change
-	if l.demand > 0 && !l.running && l.path().Life().Err() == nil {
-		l.running = true
-		go l.connect(l.pause)
+func (l *Line) supply() {
+	wanted := l.callers+l.listeners > 0
+	l.used = l.used || wanted
+	for _, p := range l.paths {
+		// A station that dials in expects its test frames to be answered.
+		kept := l.used && (l.config.KeepStandby || p.Endpoint().Scheme == line.Listen)
+		if !p.running && (kept || (wanted && l.isActive(p))) && p.Life().Err() == nil {
+			p.running = true
+			go l.connect(p, p.pause)
+		}
+		if l.callers > 0 {
+			p.summons.Notify()
+		}
 	}
 }
 
-func (l *Line) connect(pause time.Duration) {
-	path := l.path()
-	_ = path.Sleep(path.Life(), pause) // if the line is closed, Connect says so
-	conn, err := path.Connect(path.Life())
+func (l *Line) isActive(p *path) bool { return l.paths[l.active.Load()] == p }
+
+func (l *Line) connect(p *path, pause time.Duration) {
+	_ = p.Sleep(p.Life(), pause) // if the line is closed, Connect says so
+	l.awaitHandlers(p)
+	conn, err := p.Connect(p.Life())
 	if err != nil {
-		l.lost(err)
+		l.lost(p, err)
 		return
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.session = newSession(l, path, conn)
-	go l.session.run() // on a fresh stack: dialling has grown this one
+	if p.session = newSession(l, p, conn); l.isActive(p) {
+		l.session = p.session
+	}
+	go p.session.run() // on a fresh stack: dialling has grown this one
 }
 
-// lost moves on to the next endpoint, and connects again if anyone is waiting.
-func (l *Line) lost(cause error) {
+// awaitHandlers puts a connection off while [iecapp.Mux.Behind], unless a call needs it.
+func (l *Line) awaitHandlers(p *path) {
+	for p.Life().Err() == nil {
+		l.mu.Lock()
+		behind, summoned, needed := l.mux.Behind(), p.summons.Next(), l.callers > 0
+		l.mu.Unlock()
+		if behind == nil || needed {
+			return
+		}
+		select {
+		case <-behind:
+		case <-summoned:
+		case <-p.Life().Done():
+		}
+	}
+}
+
+// lost records the end of a connection, or of an attempt at one.
+func (l *Line) lost(p *path, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.mux.Down(cause)
-	if !errors.Is(cause, errOverdue) {
-		l.active.Store((l.active.Load() + 1) % int32(len(l.paths)))
-	}
-	if s := l.session; s != nil && !s.served && time.Since(s.began) < sessionPause.Max {
-		l.pause = sessionPause.After(l.pause)
+	if s := p.session; s != nil && !s.served && time.Since(s.began) < sessionPause.Max {
+		p.pause = sessionPause.After(p.pause)
 	} else {
-		l.pause = 0
+		p.pause = 0
 	}
-	l.session, l.running, l.failure = nil, false, cause
-	l.changed.Notify()
-	l.want(0)
+	p.session, p.running = nil, false
+	if l.isActive(p) {
+		l.session, l.failure = nil, cause
+		if l.mux.Proven() && !errors.Is(cause, errDeaf) {
+			l.deafened = 0
+		}
+		if l.mux.Down(cause); !line.ClosedIdle(cause) {
+			l.failOver()
+		}
+		l.changed.Notify()
+	}
+	l.supply()
+}
+
+// failOver moves on to the next endpoint that has a connection, or else to the next.
+func (l *Line) failOver() {
+	n, from := len(l.paths), int(l.active.Load())
+	to := (from + 1) % n
+	for step := n - 1; step > 0; step-- {
+		if i := (from + step) % n; l.paths[i].session != nil {
+			to = i
+		}
+	}
+	l.active.Store(int32(to))
+	if l.session = l.paths[to].session; l.session != nil {
+		l.session.wakeAt(time.Now()) // to send STARTDT
+	}
 }

@@ -28,23 +28,24 @@ const farewell = 100 * time.Millisecond
 // again after a break. It is safe for concurrent use.
 type Line struct {
 	config Config
-	paths  []*line.Line // the endpoint, then the standbys
+	paths  []*path      // the endpoint, then the standbys
 	active atomic.Int32 // the path in use
 	mux    *iecapp.Mux
 
-	mu      sync.Mutex    // guards the rest, and the session's state
-	session *session      // nil between connections
-	running bool          // a goroutine is connecting or reading
-	demand  int           // callers and listeners that want the link up
-	stopped bool          // by Stop or Close
-	failure error         // why the link is down
-	pause   time.Duration // before the next connection
-	hurried int           // connections in a row that were given up for a slow STARTDT
-	changed iecapp.Signal
+	mu                 sync.Mutex // guards the rest, and the session's state
+	session            *session   // the active path's; nil between connections
+	callers, listeners int        // that want the link up
+	used               bool       // it has been wanted
+	stopped            bool       // by Stop or Close
+	failure            error      // why the link is down
+	deafened           int        // connections in a row that were given up for ignoring requests
+	hurried            int        // connections in a row that were given up for a slow STARTDT
+	changed            iecapp.Signal
 }
 
 // Open returns a line to an endpoint such as "tcp://10.0.0.5:2404" or
-// "tls://rtu.example:19998". It checks its arguments and does no I/O.
+// "tls://rtu.example:19998", or to a station that dials in on
+// "listen://0.0.0.0:2404?from=10.0.0.5". It checks its arguments and does no I/O.
 func Open(endpoint string, config Config) (*Line, error) {
 	config, err := config.withDefaults()
 	if err != nil {
@@ -52,7 +53,7 @@ func Open(endpoint string, config Config) (*Line, error) {
 	}
 	l := &Line{config: config}
 	for _, endpoint := range append([]string{endpoint}, config.Standby...) {
-		path, err := line.New(endpoint, line.Config{
+		wire, err := line.New(endpoint, line.Config{
 			Protocol: "iec104", Dial: config.Dial, DialTimeout: config.T0, TLS: config.TLS, Logger: config.Logger,
 			MaxFrame:  2 * apci.MaxSize, // so that one read takes in a typical answer
 			Heartbeat: textAhead,
@@ -63,11 +64,11 @@ func Open(endpoint string, config Config) (*Line, error) {
 			}
 			return nil, err
 		}
-		l.paths = append(l.paths, path)
+		l.paths = append(l.paths, &path{Line: wire})
 	}
 	l.mux = iecapp.NewMux(iecapp.Profile{
 		Format:     asdu.Format{CauseSize: 2, CommonSize: 2, AddressSize: 3, MaxLength: apci.MaxASDU},
-		Originator: config.Originator, Network: true, Window: config.K, Line: l.path, Review: l.review,
+		Originator: config.Originator, Network: true, Timeout: defaultTimeout, Window: config.K, Line: l.path, Review: l.review,
 	})
 	return l, nil
 }
@@ -78,7 +79,9 @@ func Open(endpoint string, config Config) (*Line, error) {
 func (l *Line) Client(address uint16, config ClientConfig) (*station.Client, error) {
 	timeout := cmp.Or(config.Timeout, defaultTimeout)
 	client, err := l.mux.Client(address, &link{line: l, timeout: timeout}, iecapp.Settings{
-		Timeout: timeout, ProcedureTimeout: config.ProcedureTimeout, MaxObjects: config.MaxObjects,
+		Timeout: config.Timeout, CommandTimeout: config.CommandTimeout, ProcedureTimeout: config.ProcedureTimeout,
+		LateLimit: config.LateLimit, MaxObjects: config.MaxObjects, Backlog: config.Backlog,
+		Unterminated: config.Unterminated, UnconfirmedClock: config.UnconfirmedClock,
 		Zone: config.Zone, FailFast: config.FailFast,
 	})
 	return (*station.Client)(client), err
@@ -127,13 +130,7 @@ func (l *Line) Stats() gridpoll.Stats {
 	var used uint64
 	for _, path := range l.paths {
 		s := path.Stats()
-		sum.Requests += s.Requests
-		sum.Timeouts += s.Timeouts
-		sum.BadFrames += s.BadFrames
-		sum.LateReplies += s.LateReplies
-		sum.Reconnects += s.Reconnects
-		sum.BytesSent += s.BytesSent
-		sum.BytesReceived += s.BytesReceived
+		sum = line.Sum(sum, s)
 		used += min(s.BytesSent, 1)
 	}
 	sum.Reconnects += max(used, 1) - 1 // a standby's first connection is not the line's first
@@ -146,13 +143,14 @@ func (l *Line) Close() error {
 	ctx, cancel := context.WithTimeout(context.Background(), farewell)
 	defer cancel()
 	_ = l.Stop(ctx) // a courtesy: the connection ends either way
+	l.mux.Close()
 	for _, path := range l.paths {
 		_ = path.Close() // never fails
 	}
 	return nil
 }
 
-func (l *Line) path() *line.Line { return l.paths[l.active.Load()] }
+func (l *Line) path() *line.Line { return l.paths[l.active.Load()].Line }
 
 // review sends the acknowledgement that a handler's progress has made due.
 func (l *Line) review() {

@@ -9,8 +9,6 @@ import (
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 )
 
-var errOverdue = errors.New("closed so that an overdue answer cannot be taken for a later one")
-
 // link carries one client's requests.
 type link struct {
 	iecapp.Pushed
@@ -20,12 +18,19 @@ type link struct {
 
 func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
 	// A connection that died before any byte left is no reason to fail.
-	if s := k.line.current(); s != nil {
+	s, err := k.trusted(ctx, call)
+	if err != nil {
+		return err
+	}
+	if s != nil {
 		if err := s.send(ctx, call); !errors.Is(err, gridpoll.ErrNotSent) {
 			return err
 		}
 	}
 	for giveUp := time.Now().Add(call.LinkWait(ctx)); ; {
+		if err := call.Outlived(); err != nil {
+			return err
+		}
 		s, err := k.line.ready(ctx, giveUp, 2*k.timeout)
 		if err != nil {
 			return err
@@ -36,24 +41,17 @@ func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
 	}
 }
 
-// Flush ends the connection, and with it every request that was made on it.
-func (k *link) Flush(ctx context.Context, _ *iecapp.Call) error {
-	s := k.line.current()
-	if s == nil {
-		return nil
-	}
-	s.acknowledgeNow()
-	s.conn.Break(errOverdue)
-	return iecapp.Wait(ctx, s.path, s.ended, time.Time{})
-}
-
 func (k *link) Keep(ctx context.Context) {
 	l := k.line
+	for _, p := range l.paths {
+		defer p.Hold()()
+	}
 	l.mu.Lock()
-	l.want(+1)
+	l.listeners++
+	l.supply()
 	l.mu.Unlock()
 	_ = iecapp.Wait(ctx, l.path(), nil, time.Time{}) // Listen reports why it ended
 	l.mu.Lock()
-	l.want(-1)
+	l.listeners--
 	l.mu.Unlock()
 }

@@ -25,6 +25,10 @@ func (s *session) send(ctx context.Context, call *iecapp.Call) error {
 		s.line.mu.Unlock()
 		return gridpoll.ErrNotSent
 	}
+	if err := call.Outlived(); err != nil {
+		s.line.mu.Unlock()
+		return err
+	}
 	now := time.Now()
 	f := apci.Frame{Kind: apci.I, Send: s.nextSend, Recv: s.acknowledge(), ASDU: call.Arm()}
 	s.nextSend = s.nextSend.Next()
@@ -99,7 +103,7 @@ func (s *session) sendDue() (ok bool) {
 	case apci.StopDTAct:
 		s.transfer, s.transferAsked = stopping, now
 	case apci.TestFRAct:
-		s.testAsked = now
+		s.noteTestSent(now)
 	case apci.TestFRCon:
 		s.owesTest = false
 	}

@@ -25,10 +25,9 @@ const (
 // session is one connection, from its first frame to its end.
 type session struct {
 	line  *Line
-	path  *line.Line
+	path  *path
 	conn  *line.Conn
 	began time.Time
-	ended chan struct{} // closed once the line has been told
 
 	out     []byte     // belongs to whoever has the path's turn
 	frame   apci.Frame // the reader's latest
@@ -45,14 +44,14 @@ type session struct {
 	pendingBytes  int         // received since then
 	ackBy         time.Time   // zero while there is nothing to acknowledge
 	heard         time.Time
-	testAsked     time.Time // zero unless our test frame is unanswered
-	owesTest      bool
-	alarm         *time.Timer
-	alarmAt       time.Time
+	tests
+	owesTest bool
+	alarm    *time.Timer
+	alarmAt  time.Time
 }
 
-func newSession(l *Line, path *line.Line, conn *line.Conn) *session {
-	return &session{line: l, path: path, conn: conn, began: time.Now(), ended: make(chan struct{}), heard: time.Now()}
+func newSession(l *Line, path *path, conn *line.Conn) *session {
+	return &session{line: l, path: path, conn: conn, began: time.Now(), heard: time.Now()}
 }
 
 func (s *session) canSend() bool {
@@ -73,13 +72,12 @@ func (s *session) run() {
 		s.alarm.Stop()
 	}
 	s.line.mu.Unlock()
-	s.line.lost(s.conn.Err())
-	close(s.ended)
+	s.line.lost(s.path, s.conn.Err())
 }
 
 func (s *session) read() error {
 	// A station that ignores its window meets TCP's instead.
-	if room := s.line.mux.Full(); room != nil {
+	if room := s.line.mux.Full(); room != nil && s.overrun() {
 		select {
 		case <-room:
 		case <-s.conn.Done():
@@ -100,6 +98,12 @@ func (s *session) read() error {
 	return nil
 }
 
+func (s *session) overrun() bool {
+	s.line.mu.Lock()
+	defer s.line.mu.Unlock()
+	return s.nextReceive.Since(s.acknowledged) > 2*s.line.config.K
+}
+
 // Frame makes the session its connection's [line.Framer]. Frames have no
 // checksum, so there is no searching for the next one after a bad one.
 func (s *session) Frame(received []byte) (skip, length int) {
@@ -117,7 +121,10 @@ func (s *session) receive(f apci.Frame) (due bool, err error) {
 	l := s.line
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s.heard = time.Now()
+	if s.heard = time.Now(); !s.doubted.IsZero() {
+		s.doubted = time.Time{}
+		l.changed.Notify()
+	}
 	switch f.Kind {
 	case apci.I:
 		err = s.receiveData(f)
@@ -126,7 +133,7 @@ func (s *session) receive(f apci.Frame) (due bool, err error) {
 	case apci.TestFRAct:
 		s.owesTest = true
 	case apci.TestFRCon:
-		s.testAsked = time.Time{}
+		s.takeTestConfirmation()
 	case apci.StartDTCon:
 		if s.transfer == starting {
 			s.transfer, l.failure, l.hurried = started, nil, 0
@@ -136,6 +143,7 @@ func (s *session) receive(f apci.Frame) (due bool, err error) {
 	case apci.StopDTCon:
 		if s.transfer == stopping {
 			s.transfer = stopped
+			l.mux.Pause(errStopped)
 			l.changed.Notify()
 		}
 	default:
@@ -145,6 +153,9 @@ func (s *session) receive(f apci.Frame) (due bool, err error) {
 }
 
 func (s *session) receiveData(f apci.Frame) error {
+	if s != s.line.session {
+		return errors.New("the station sent data on a standby connection")
+	}
 	if f.Send != s.nextReceive {
 		return fmt.Errorf("N(S) is %d where %d is due", f.Send, s.nextReceive)
 	}
@@ -157,6 +168,10 @@ func (s *session) receiveData(f apci.Frame) error {
 	s.nextReceive = s.nextReceive.Next()
 	s.pendingBytes += apci.HeaderSize + len(f.ASDU)
 	s.line.mux.Deliver(f.ASDU, s.heard)
+	config, outstanding := &s.line.config, s.nextReceive.Since(s.acknowledged)
+	if s.widest = max(s.widest, outstanding); outstanding >= config.K || (outstanding >= config.W && !config.LazyAck) {
+		s.line.mux.Backlogged()
+	}
 	return nil
 }
 

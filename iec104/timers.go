@@ -31,7 +31,11 @@ func (s *session) plan(now time.Time) apci.Kind {
 	if asked, _ := s.oldestUnanswered(); !asked.IsZero() {
 		answerBy = asked.Add(config.T1)
 	}
-	if s.testAsked.IsZero() {
+	switch {
+	case !s.testAsked.IsZero():
+	case s.testWanted:
+		testAt = now
+	default:
 		testAt = s.heard.Add(config.T3)
 	}
 	review := s.planAck(now)
@@ -43,7 +47,7 @@ func (s *session) plan(now time.Time) apci.Kind {
 		return apci.TestFRCon
 	case reached(s.ackBy):
 		return apci.S
-	case s.transfer == stopped && !s.line.stopped:
+	case s.transfer == stopped && !s.line.stopped && s == s.line.session:
 		return apci.StartDTAct
 	case s.transfer == started && s.line.stopped:
 		return apci.StopDTAct
@@ -60,7 +64,7 @@ func (s *session) planAck(now time.Time) (review time.Time) {
 	held, review := s.line.mux.Held()
 	unacknowledged := s.nextReceive.Since(s.acknowledged)
 	switch ready := unacknowledged - held; {
-	case ready == 0:
+	case ready <= 0:
 		s.ackBy = time.Time{}
 	case ready >= config.W, s.line.stopped, !config.LazyAck && s.pendingBytes >= ackBytes:
 		s.ackBy = now

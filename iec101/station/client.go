@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
@@ -43,6 +44,15 @@ func (c *Client) Format() asdu.Format { return c.app().Profile().Format }
 // when the link is lost, and at each end of initialization. It changes before
 // the call that brings the news returns.
 func (c *Client) Generation() uint64 { return c.app().Generation() }
+
+// LineState returns the state of the way to the station. It does no I/O.
+func (c *Client) LineState() gridpoll.LineState { return c.app().Reach().LineState() }
+
+// LineStates yields the present state and then each change, until ctx ends or the
+// line is closed. See [gridpoll.LineWatcher].
+func (c *Client) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
+	return c.app().Reach().LineStates(ctx)
+}
 
 // Send sends an ASDU that no procedure covers, such as one of a private type,
 // with this station's common address. It is a control, and waits for no reply:

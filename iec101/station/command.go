@@ -34,35 +34,48 @@ type Command struct {
 	// AwaitTermination makes execution return when the station reports the
 	// action complete, not when it accepts it. Some stations never report that.
 	AwaitTermination bool
+	// Unconfirmed makes execution return once the command is sent, for a station
+	// that does not confirm it. Nil then says nothing of the outcome. Any answer
+	// goes to the listener. A selection is still awaited.
+	Unconfirmed bool
 }
 
 // Execute carries out a command: directly, or as the step after
-// [Client.Select]. It is a control.
+// [Client.Select]. It is a control. If the link was lost or the station restarted
+// since it confirmed the selection, the error is [gridpoll.ErrNotSent]; select again.
 func (c *Client) Execute(ctx context.Context, command Command) error {
-	mode := iecapp.MayTerminate
-	if command.AwaitTermination {
-		mode = iecapp.Terminated
+	return c.execute(ctx, command, 0)
+}
+
+func (c *Client) execute(ctx context.Context, command Command, mode iecapp.Mode) error {
+	switch {
+	case command.Unconfirmed:
+		mode |= iecapp.Unconfirmed | iecapp.MayTerminate
+	case command.AwaitTermination:
+		mode |= iecapp.Terminated
+	default:
+		mode |= iecapp.MayTerminate
 	}
 	return c.command(ctx, "execute", command, asdu.Activation, false, mode)
 }
 
 // SelectAndExecute selects a command and, once the station has confirmed that,
-// executes it. It is a control. A failed selection switches nothing, so its error
-// matches [gridpoll.ErrRefused] or [gridpoll.ErrNotSent]. Concurrent calls to one
-// station take turns.
+// executes it on the same connection. It is a control. A failed selection switches
+// nothing, so its error matches [gridpoll.ErrRefused] or [gridpoll.ErrNotSent].
+// Concurrent calls to one station take turns.
 func (c *Client) SelectAndExecute(ctx context.Context, command Command) error {
 	if err := c.app().Reserve(ctx); err != nil {
 		return c.app().Wrap("select", fail.NotSent(err))
 	}
-	defer c.app().Unreserve()
 	err := c.Select(ctx, command)
 	if failed, ok := errors.AsType[*gridpoll.Error](err); ok && errors.Is(err, gridpoll.ErrOutcomeUnknown) {
 		failed.Err = fail.NotSent(failed.Err)
 	}
 	if err != nil {
+		c.app().Unreserve()
 		return err
 	}
-	return c.Execute(ctx, command)
+	return c.execute(ctx, command, iecapp.Reserved) // Select has checked the command
 }
 
 // Select prepares the station for [Client.Execute] of the same command. It is a
@@ -80,6 +93,8 @@ func (c *Client) command(ctx context.Context, op string, command Command, cause 
 	switch base := command.Type.Base(); {
 	case base < asdu.SingleCommand || base > asdu.BitstringCommand:
 		return c.invalidControl(op, "%v is not a process command", command.Type)
+	case command.Unconfirmed && command.AwaitTermination:
+		return c.invalidControl(op, "Unconfirmed and AwaitTermination exclude each other")
 	case !command.Type.Timed() && !command.Time.IsZero():
 		return c.invalidControl(op, "%v has no time tag", command.Type)
 	case command.Type.Timed() && command.Time.IsZero():

@@ -18,7 +18,9 @@ const (
 )
 
 // Counters returns the integrated totals of a group from 1 to 4, or of [All],
-// and changes nothing. Errors are as for [Client.Interrogate].
+// and changes nothing. Errors are as for [Client.Interrogate]. On the global
+// address it returns no objects once the request is sent, and each station's
+// totals go to that station's listener.
 //
 // The standard's four modes of acquisition are:
 //
@@ -36,7 +38,7 @@ func (c *Client) AppendCounters(ctx context.Context, dst []asdu.Object, group in
 	if group < All || group > iecapp.CounterGroups {
 		return dst, c.invalid(op, badCounterGroup, group)
 	}
-	result, err := c.activate(ctx, op, asdu.CounterInterrogation, qcc(group, 0), iecapp.Collect|iecapp.Terminated, dst)
+	result, err := c.activate(ctx, op, asdu.CounterInterrogation, qcc(group, 0), c.orBroadcast(iecapp.Collect|iecapp.Terminated), dst)
 	return result.Objects, err
 }
 

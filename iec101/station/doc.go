@@ -7,16 +7,17 @@
 //
 // # Late answers
 //
-// ASDUs carry no transaction number, so a call that times out or is cancelled
-// leaves a stand-in behind that takes its answer away. A later call that could
-// be confused with it waits for that answer, until twice the time-out has passed.
-// Then a 104 line reconnects, and a 101 line empties the station's queues.
-// Other calls go ahead at once.
+// ASDUs carry no transaction number, so the answer to a call that has timed out
+// or been cancelled could pass for a later call's. A read or an interrogation of
+// the same objects waits for that answer, up to the LateLimit of the line's
+// ClientConfig. A control waits for less than one time-out. It is then sent, and
+// if its confirmation cannot be told from the earlier one's, its outcome is
+// unknown. Other calls go ahead at once, and the link stays up.
 //
 // # Broadcast
 //
 // The client of the global common address (see [asdu.Format.Broadcast]) reaches
-// all stations. Its Refresh, FreezeCounters, SyncClock, SetClock, ResetProcess
-// and Send return once the request is sent, and its other procedures are refused.
-// Each station's reply goes to that station's listener.
+// all stations. Its Refresh, Counters, FreezeCounters, SyncClock, SetClock,
+// ResetProcess and Send return once the request is sent, and its other procedures
+// are refused. Each station's reply goes to that station's listener.
 package station

@@ -14,7 +14,9 @@ const All = 0
 // order in which they came. ASDUs of unknown types go to the listener.
 //
 // With an error comes whatever had arrived. A malformed ASDU does not end the
-// interrogation: the others are returned, with [gridpoll.ErrBadReply].
+// interrogation: the others are returned, with [gridpoll.ErrBadReply]. So does
+// an interrogation end that brings no objects while other data comes, which may
+// have been its answer and has gone to the listener.
 func (c *Client) Interrogate(ctx context.Context, group int) ([]asdu.Object, error) {
 	return c.AppendInterrogate(ctx, nil, group)
 }

@@ -112,7 +112,7 @@ func TestAnswerThatNeverComes(t *testing.T) {
 		r.wantError(err, gridpoll.ErrTimeout)
 		r.handle(nil)
 		r.wantRead(1, 10)
-		if reconnects := r.line.Stats().Reconnects; (reconnects == 1) != (r.link == "104") {
+		if reconnects := r.line.Stats().Reconnects; reconnects != 0 {
 			r.Errorf("%d reconnects", reconnects)
 		}
 	})

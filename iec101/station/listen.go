@@ -27,7 +27,8 @@ const (
 	// LinkUp means that data flows, at the start of Listen or again. Changes may
 	// have been missed, so this is the time to interrogate.
 	LinkUp = Kind(iecapp.LinkUp)
-	// LinkDown means that the link is lost. Listen keeps trying to restore it.
+	// LinkDown means that the link is lost, was reset by the station, or cannot be
+	// had. Listen keeps trying to restore it.
 	LinkDown = Kind(iecapp.LinkDown)
 )
 
@@ -69,12 +70,17 @@ type Event struct {
 // be stuck behind an event, and the call may be the handler's own. When a call
 // has waited 100 ms on a handler that has not moved on, events are acknowledged
 // as they are queued; on 104, only if k frames are unacknowledged or the call has
-// used half of its time-out. They are still handled in order, and are lost only
-// if the program ends first. At 8192 queued objects the link pauses, and calls
-// time out until the handler catches up. [Client.Hold] suspends this exception.
+// used half of its time-out. They are still handled in order. At 8192 queued
+// objects, not counting those of [Client.Refresh], the link pauses, and calls time
+// out until the handler catches up. [Client.Hold] suspends this exception.
 //
-// With no listener, data is acknowledged as it arrives. The latest 256 objects
-// are kept for the next listener, and a [Lost] event counts the rest.
+// With no listener, data is acknowledged as it arrives. The latest objects, up to
+// the Backlog of the line's ClientConfig, are kept for the next listener, and a
+// [Lost] event counts the rest.
+//
+// When ctx ends or the line is closed, handler is still given the events that have
+// been acknowledged, since the station will not send them again. It should store
+// them without using ctx. An error from it ends that at once.
 func (c *Client) Listen(ctx context.Context, handler func(Event) error) error {
 	if handler == nil {
 		return c.invalid("listen", "the handler is nil")

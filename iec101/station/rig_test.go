@@ -23,6 +23,7 @@ const (
 	timeout          = time.Second
 	procedureTimeout = 30 * time.Second
 	maxObjects       = 5000
+	backlog          = 256
 )
 
 // rig is a simulated station at address 1 and a line to it, on fake time.
@@ -102,7 +103,7 @@ func (r *rig) open104() {
 	r.line = line
 	r.newClient = func(address uint16, zone *time.Location) *station.Client {
 		client, err := line.Client(address, iec104.ClientConfig{
-			Timeout: timeout, ProcedureTimeout: procedureTimeout, MaxObjects: maxObjects, Zone: zone,
+			Timeout: timeout, ProcedureTimeout: procedureTimeout, MaxObjects: maxObjects, Backlog: backlog, Zone: zone,
 		})
 		r.must(err)
 		return client
@@ -115,7 +116,7 @@ func (r *rig) open101() {
 	r.line = line
 	r.newClient = func(address uint16, zone *time.Location) *station.Client {
 		client, err := line.Client(address, iec101.ClientConfig{
-			LinkAddress: new(uint16(1)), Timeout: timeout, ProcedureTimeout: procedureTimeout, MaxObjects: maxObjects, Zone: zone,
+			LinkAddress: new(uint16(1)), Timeout: timeout, ProcedureTimeout: procedureTimeout, MaxObjects: maxObjects, Backlog: backlog, Zone: zone,
 		})
 		r.must(err)
 		return client

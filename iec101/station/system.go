@@ -30,7 +30,9 @@ func (c *Client) SetClock(ctx context.Context, now time.Time) error {
 }
 
 func (c *Client) setClock(ctx context.Context, t time.Time, mode iecapp.Mode) error {
-	mode = c.orBroadcast(mode | iecapp.Control)
+	if mode = c.orBroadcast(mode | iecapp.Control); c.app().UnconfirmedClock() {
+		mode |= iecapp.Unconfirmed
+	}
 	_, err := c.activate(ctx, "set clock", asdu.ClockSync, asdu.Object{Time: asdu.Stamp{At: t}}, mode, nil)
 	return err
 }

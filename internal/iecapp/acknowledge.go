@@ -2,10 +2,7 @@ package iecapp
 
 import (
 	"context"
-	"fmt"
 	"time"
-
-	"github.com/gridpoll/gridpoll"
 )
 
 // Acknowledgements are cumulative, so a held event also holds up the answers
@@ -13,6 +10,10 @@ import (
 // a handler have both been at it for this long, the queue stands in for the
 // handler. A call with a short time-out has less patience.
 const patience = 100 * time.Millisecond
+
+// For this long after a listener has left, its station's data is still held: the
+// program may be about to stop, and would take what we acknowledge with it.
+const handover = 2 * time.Second
 
 // Held returns how many of the latest ASDUs the link must not acknowledge yet.
 // If time alone will change that, it also returns when to ask again.
@@ -35,7 +36,10 @@ func (m *Mux) held() (n int, again time.Time) {
 		}
 		behind := int(m.received-q.events[len(q.events)-q.held].serial) + 1
 		due := q.overtakenAt(d, behind < m.profile.Window)
-		if (!q.listening && d.listeners) || (!due.IsZero() && !now.Before(due)) {
+		if !q.listening && (d.listeners || q.leftClear) {
+			due = Earliest(due, q.leftAt.Add(handover))
+		}
+		if !due.IsZero() && !now.Before(due) {
 			s.release()
 			continue
 		}
@@ -96,9 +100,7 @@ func (c *Client) Hold(f func()) {
 
 // release lets the link acknowledge all that the station has queued.
 func (s *station) release() {
-	if q := &s.queue; q.held > 0 && !q.listening {
-		q.keep()
-	}
+	s.queue.leftAt = time.Time{}
 	s.setHeld(0)
 	s.mux.changed.Notify()
 }
@@ -106,7 +108,7 @@ func (s *station) release() {
 // setHeld also brings the mux's summary of its queues up to date.
 func (s *station) setHeld(held int) {
 	q := &s.queue
-	full := q.weight >= maxQueue && (q.listening || held > 0)
+	full := q.load[counted] >= maxQueue && (q.listening || held > 0)
 	s.mux.holding += count(held > 0) - count(q.held > 0)
 	s.mux.full += count(full) - count(q.full)
 	q.held, q.full = held, full
@@ -143,7 +145,7 @@ func (m *Mux) AwaitClear(ctx context.Context, limit time.Duration) error {
 	giveUp := time.Now().Add(limit)
 	for !m.Clear() {
 		if !time.Now().Before(giveUp) {
-			return fmt.Errorf("%w: the handler has fallen behind", gridpoll.ErrTimeout)
+			return Overdue("the handler has fallen behind")
 		}
 		m.mu.Lock()
 		n, again := m.held()

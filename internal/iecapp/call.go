@@ -10,14 +10,16 @@ import (
 )
 
 // Mode says how a procedure runs.
-type Mode uint8
+type Mode uint16
 
 // The flags of a mode.
 const (
 	// Control marks a request that changes the station.
 	Control Mode = 1 << iota
-	// Unanswered ends the call once the request is sent.
+	// Unanswered marks a request that has no answer. The call ends once it is sent.
 	Unanswered
+	// Unconfirmed ends the call once the request is sent, though an answer may come.
+	Unconfirmed
 	// MayTerminate says that a termination may follow the confirmation.
 	MayTerminate
 	// Terminated ends the call at the termination, not the confirmation.
@@ -28,52 +30,66 @@ const (
 	Stamped
 	// Running adds the wait before sending to the time in the request's one object.
 	Running
+	// Reserved marks the execute after [Client.Reserve], and ends the reservation.
+	Reserved
 )
 
 func (m Mode) has(flag Mode) bool { return m&flag != 0 }
 
-type stage uint8
-
-const (
-	unsent    stage = iota // waits for an earlier call, or for the link
-	sent                   // waits for a confirmation or data
-	confirmed              // waits for a termination
-	finished               // nothing more is to come
-)
-
-// Call is one request and its answer. It stays with its station after its
-// caller has left, for as long as the station may still answer: ASDUs carry no
-// transaction number, so only the call itself can take its late answer away.
+// Call is one request and its answer. It stays with its station as a stand-in
+// after its caller has left, for as long as the station may still answer: ASDUs
+// carry no transaction number, so only the call itself can take its late answer
+// away.
 type Call struct {
-	client  *Client
-	mode    Mode
-	urgent  bool
-	header  asdu.Header
-	object  [1]asdu.Object // the request's first
-	request []byte
-	wake    chan struct{}
-	alarm   *time.Timer
-	began   time.Time
-	given   time.Time // the request's time tag when it began
+	client    *Client
+	procedure *procedure
+	mode      Mode
+	urgent    bool
+	probe     bool // a stand-in from the start
+	header    asdu.Header
+	object    [1]asdu.Object // the request's first
+	request   []byte
+	wake      chan struct{}
+	alarm     *time.Timer
+	began     time.Time
+	given     time.Time // the request's time tag when it began
+
+	bound      bool   // it may only be sent in this generation
+	generation uint64 // otherwise that in which it was sent
 
 	// Guarded by the mux.
-	stage    stage
+	state    state
 	attended bool // the caller is still there
-	sentAt   time.Time
-	progress time.Time // when the station last did something for this call
-	expiry   time.Time // unattended: when to stop expecting the answer
-	serial   uint64    // the mux's count at sending
-	probed   bool      // sent more than once, so no answer is known to be the last
-	next     uint32    // of a read: the first address that has not come
-	objects  int
+	reserved bool
+	serial   uint64 // the mux's count at sending
+	place
+	clocks
+	gathered
+	err error // ends the wait
+}
+
+// gathered is what has come for a call.
+type gathered struct {
 	result   Result
-	flaw     error // spoils the result, which is still awaited
-	suspect  error // a malformed ASDU that may have been the answer
-	err      error // ends the wait
+	base     int           // objects that the caller's buffer held before
+	objects  int           // that have come
+	next     uint32        // of a read: the first address that has not come
+	trailed  bool          // data has followed the termination
+	foreign  []asdu.Object // data under another originator
+	parts    *fileParts
+	verdicts verdicts
+
+	flaw    error // spoils the result, which is still awaited
+	suspect error // a malformed ASDU that may have been the answer
+	strays  int   // ASDUs that may have been meant for it
+	stray   asdu.Header
 }
 
 // IsControl reports whether the request changes the station.
 func (c *Call) IsControl() bool { return c.mode.has(Control) }
+
+// FailFast reports whether the caller would rather not wait for a line that is down.
+func (c *Call) FailFast() bool { return c.client.settings.FailFast }
 
 // Urgent reports whether the call goes ahead of polls: it belongs to a command,
 // or a call that does may be waiting for it.
@@ -81,17 +97,16 @@ func (c *Call) Urgent() bool {
 	s := c.client.station
 	s.mux.mu.Lock()
 	defer s.mux.mu.Unlock()
-	return c.urgent || slices.ContainsFunc(s.calls, func(other *Call) bool { return other.urgent && other.stage == unsent })
+	return c.urgent || slices.ContainsFunc(s.calls, func(other *Call) bool { return other.urgent && other.state == unsent })
 }
 
 // LinkWait returns how long the call waits for a line that is down.
 func (c *Call) LinkWait(ctx context.Context) time.Duration {
-	settings := &c.client.settings
-	if deadline, ok := ctx.Deadline(); ok && !settings.FailFast {
+	if deadline, ok := ctx.Deadline(); ok && !c.FailFast() && !c.bound {
 		const margin = time.Second // so that it is the context that ends the wait
 		return min(time.Until(deadline), math.MaxInt64-margin) + margin
 	}
-	return settings.Timeout
+	return c.client.settings.Timeout
 }
 
 // SetClocks notes the time in a broadcast request, if it is a clock
@@ -113,14 +128,15 @@ func (s *station) setClock(c *Call) {
 // Arm returns the ASDU to send. Whatever is delivered from now on may answer it,
 // so the link calls Arm at the last moment.
 func (c *Call) Arm() []byte {
-	m := c.client.station.mux
+	s := c.client.station
+	s.mux.mu.Lock()
+	defer s.mux.mu.Unlock()
 	now := time.Now()
 	if c.mode.has(Stamped | Running) {
 		c.stamp(now)
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	c.stage, c.sentAt, c.progress, c.result.Sent, c.serial = sent, now, now, now, m.received
+	c.state, c.serial, c.generation = sent, s.mux.received, s.generation()
+	c.sentAt, c.progress, c.advanced, c.result.Sent = now, now, now, now
 	return c.request
 }
 
@@ -147,7 +163,7 @@ func (c *Call) Disarm() {
 	m := c.client.station.mux
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	c.stage, c.err, c.result.Sent = unsent, nil, time.Time{}
+	c.state, c.err, c.verdicts, c.result.Sent = unsent, nil, 0, time.Time{}
 }
 
 // Sleep waits until the given time (zero: no limit), or until the call has news.
@@ -165,14 +181,6 @@ func (c *Call) Sleep(ctx context.Context, until time.Time) error {
 	return wait(ctx, l, c.wake, c.alarm.C)
 }
 
-// Quiet returns how long the station has done nothing for the call.
-func (c *Call) Quiet() time.Duration {
-	m := c.client.station.mux
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return time.Since(c.progress)
-}
-
 func (c *Call) rouse() {
 	select {
 	case c.wake <- struct{}{}:
@@ -182,12 +190,12 @@ func (c *Call) rouse() {
 
 // satisfied reports whether the caller has what it waits for.
 func (c *Call) satisfied() bool {
-	return c.stage == finished || (c.stage == confirmed && !c.mode.has(Terminated))
+	return c.procedure.settled[c.state] || c.selected() || c.parts.waiting()
 }
 
 // fail ends the caller's wait, unless that has its answer.
 func (c *Call) fail(err error) {
-	if c.err == nil && !c.satisfied() {
+	if c.err == nil && !c.procedure.settled[c.state] {
 		c.err = err
 		c.rouse()
 	}
@@ -196,46 +204,13 @@ func (c *Call) fail(err error) {
 // forget drops calls, and lets those behind them go on.
 func (s *station) forget(gone func(*Call) bool) {
 	s.calls = slices.DeleteFunc(s.calls, gone)
+	s.rouseUnsent()
+}
+
+func (s *station) rouseUnsent() {
 	for _, c := range s.calls {
-		if c.stage == unsent {
+		if c.state == unsent {
 			c.rouse()
 		}
 	}
-}
-
-// interrupt fails the calls that were sent on a link that is now lost.
-func (s *station) interrupt(cause error) {
-	for _, c := range s.calls {
-		if c.stage != unsent {
-			c.fail(cause)
-			if s.mux.profile.Network {
-				c.stage = finished
-			}
-		}
-	}
-	s.forget((*Call).spent)
-}
-
-// overdueAt returns when the rest of an abandoned call's answer is given up on.
-// A station that never stops answering cannot put that off for good.
-func (c *Call) overdueAt() time.Time {
-	settings := &c.client.settings
-	return Earliest(c.progress, c.sentAt.Add(settings.ProcedureTimeout)).Add(2 * settings.Timeout)
-}
-
-// spent reports whether neither a caller nor the station has any use for the call.
-func (c *Call) spent() bool {
-	switch {
-	case c.attended:
-		return false
-	case c.stage == unsent, c.stage == finished:
-		return true
-	}
-	return c.lingers() && time.Now().After(c.expiry)
-}
-
-// lingers reports whether the call only waits to take away a termination that
-// many stations never send. Such a call is in nobody's way.
-func (c *Call) lingers() bool {
-	return !c.attended && c.stage == confirmed && c.mode.has(Control)
 }

@@ -8,9 +8,13 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/gate"
+	"github.com/gridpoll/gridpoll/internal/line"
 )
 
 const (
+	defaultAnswerTimeout    = 5 * time.Second
+	defaultCommandTimeout   = 10 * time.Second
+	defaultBacklog          = 10_000
 	defaultProcedureTimeout = time.Minute
 	defaultMaxObjects       = 1 << 16
 )
@@ -24,6 +28,8 @@ type Link interface {
 	Await(ctx context.Context, c *Call, until time.Time) (more bool, err error)
 	// Flush makes sure that no answer to an earlier request is still to come.
 	Flush(ctx context.Context, c *Call) error
+	// Missed reports that a request sent at the given time was not answered.
+	Missed(sent time.Time, evidence Deafness)
 	// CatchUp fetches the urgent data that the station has announced, and any
 	// that a termination has overtaken.
 	CatchUp(ctx context.Context, c *Call) error
@@ -44,11 +50,34 @@ func (Pushed) CatchUp(context.Context, *Call) error { return nil }
 
 // Settings are one client's. The links' ClientConfig documents them.
 type Settings struct {
-	Timeout          time.Duration // the link supplies the default
+	Timeout          time.Duration
+	CommandTimeout   time.Duration
+	LateLimit        time.Duration
 	ProcedureTimeout time.Duration
 	MaxObjects       int
 	Zone             *time.Location
 	FailFast         bool
+	Backlog          int
+	Unterminated     bool
+	UnconfirmedClock bool
+
+	answerTimeout time.Duration // Timeout, for all but reads and controls
+	patient       bool          // Timeout was left open, so a backlog extends it
+	elastic       bool          // ProcedureTimeout was left open, so new objects extend it
+}
+
+// resolve fills in the defaults. What the caller has set holds as it is.
+func (s *Settings) resolve(timeout time.Duration) error {
+	if min(s.Timeout, s.CommandTimeout, s.ProcedureTimeout, s.LateLimit) < 0 || min(s.MaxObjects, s.Backlog) < 0 {
+		return fail.Invalid("Timeout, CommandTimeout, ProcedureTimeout, LateLimit, MaxObjects and Backlog must not be negative")
+	}
+	s.patient, s.elastic = s.Timeout == 0, s.ProcedureTimeout == 0
+	s.CommandTimeout = cmp.Or(s.CommandTimeout, s.Timeout, defaultCommandTimeout)
+	s.answerTimeout = cmp.Or(s.Timeout, defaultAnswerTimeout)
+	s.Timeout = cmp.Or(s.Timeout, timeout)
+	s.ProcedureTimeout = cmp.Or(s.ProcedureTimeout, max(defaultProcedureTimeout, s.Timeout, s.CommandTimeout))
+	s.MaxObjects = cmp.Or(s.MaxObjects, defaultMaxObjects)
+	return nil
 }
 
 // Client is one user's view of a station.
@@ -60,23 +89,24 @@ type Client struct {
 
 // Client returns a client of the station at a common address.
 func (m *Mux) Client(common uint16, link Link, settings Settings) (*Client, error) {
-	switch {
-	case common > m.profile.Format.Broadcast():
+	if common > m.profile.Format.Broadcast() {
 		return nil, fail.Invalid("common address %d does not fit one octet", common)
-	case settings.Timeout < 0 || settings.ProcedureTimeout < 0 || settings.MaxObjects < 0:
-		return nil, fail.Invalid("Timeout, ProcedureTimeout and MaxObjects must not be negative")
 	}
-	settings.ProcedureTimeout = cmp.Or(settings.ProcedureTimeout, max(defaultProcedureTimeout, settings.Timeout))
-	settings.MaxObjects = cmp.Or(settings.MaxObjects, defaultMaxObjects)
+	if err := settings.resolve(m.profile.Timeout); err != nil {
+		return nil, err
+	}
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s := m.byCommon[common]
 	if s == nil {
-		s = &station{mux: m, common: common, selection: gate.New()}
+		s = &station{mux: m, common: common, selecting: gate.New()}
+		s.follow()
 		m.byCommon[common] = s
 		m.stations = append(m.stations, s)
 	}
+	s.queue.maxBacklog = cmp.Or(settings.Backlog, s.queue.maxBacklog, defaultBacklog)
+	s.queue.maxRefreshed = max(s.queue.maxRefreshed, settings.MaxObjects)
 	if !s.queue.listening {
 		s.clock.Zone = settings.Zone
 	}
@@ -100,12 +130,11 @@ func (c *Client) Wrap(op string, err error) error {
 	return c.Profile().Line().Wrap(c.Common(), op, err)
 }
 
-// Reserve keeps other callers from selecting until Unreserve. Most stations
-// hold one selection at a time.
-func (c *Client) Reserve(ctx context.Context) error { return c.station.selection.Enter(ctx) }
+// Reach returns the state of the way to the station.
+func (c *Client) Reach() *line.Reach { return &c.station.reach }
 
-// Unreserve ends a successful Reserve.
-func (c *Client) Unreserve() { c.station.selection.Leave() }
+// UnconfirmedClock reports whether the station is known not to confirm its clock.
+func (c *Client) UnconfirmedClock() bool { return c.settings.UnconfirmedClock }
 
 // Result is what a station answered.
 type Result struct {

@@ -1,6 +1,7 @@
 package iecapp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,9 @@ func (c *Client) Do(ctx context.Context, request *asdu.ASDU, mode Mode, dst []as
 	call, err := c.enter(request, mode, mode.has(Control) || line.IsUrgent(ctx), dst)
 	result := Result{Objects: dst}
 	if err == nil {
-		result, err = call.leave(call.run(ctx))
+		result, err = call.leave(call.runHeld(ctx))
+	} else if mode.has(Reserved) {
+		c.Unreserve()
 	}
 	switch {
 	case err == nil, !mode.has(Control), errors.Is(err, ErrRefusal):
@@ -51,11 +54,11 @@ func (c *Client) enter(request *asdu.ASDU, mode Mode, urgent bool, dst []asdu.Ob
 		return nil, err
 	}
 	*call = Call{
-		client: c, mode: mode, urgent: urgent, header: request.Header, request: encoded, wake: call.wake, alarm: call.alarm,
-		began: now, progress: now, attended: true, result: Result{Objects: dst},
+		client: c, procedure: procedureOf(request.Type, mode, &c.settings), mode: mode, urgent: urgent,
+		header: request.Header, request: encoded, wake: call.wake, alarm: call.alarm,
+		began: now, attended: true, reserved: mode.has(Reserved),
 	}
-	copy(call.object[:], request.Objects)
-	call.next, call.given = call.object[0].Address, call.object[0].Time.At
+	call.prepare(request, dst)
 	s.calls = append(s.calls, call)
 	holding := m.holding > 0
 	m.changed.Notify()
@@ -67,22 +70,51 @@ func (c *Client) enter(request *asdu.ASDU, mode Mode, urgent bool, dst []asdu.Ob
 	return call, nil
 }
 
+func (c *Call) prepare(request *asdu.ASDU, dst []asdu.Object) {
+	m := c.client.station.mux
+	copy(c.object[:], request.Objects)
+	c.next, c.given = c.object[0].Address, c.object[0].Time.At
+	c.result.Objects, c.base = dst, len(dst)
+	c.progress, c.heldSince, c.lateLimit = c.began, c.began, c.defaultLateLimit()
+	if !c.IsControl() || len(request.Objects) == 0 {
+		return
+	}
+	// A mirror is compared with the value as the wire has rounded it.
+	if m.profile.Format.Decode(&m.scratch, c.request, nil) == nil && len(m.scratch.Objects) > 0 {
+		c.object[0].Value = m.scratch.Objects[0].Value
+	}
+	c.bindToSelection()
+}
+
+// runHeld keeps the idle option from closing the connection under the call.
+func (c *Call) runHeld(ctx context.Context) error {
+	if wire := c.client.Profile().Line(); wire.Endpoint().Idle > 0 {
+		defer hold(wire)()
+	}
+	return c.run(ctx)
+}
+
+// Inlined, this would allocate in every call.
+//
+//go:noinline
+func hold(wire *line.Line) (release func()) { return wire.Hold() }
+
 func (c *Call) run(ctx context.Context) error {
-	link := c.client.link
-	if err := ctx.Err(); err != nil {
+	link, wire := c.client.link, c.client.Profile().Line()
+	if err := cmp.Or(ctx.Err(), c.Outlived()); err != nil {
 		return err
 	}
 	if err := c.awaitTurn(ctx); err != nil {
 		return err
 	}
-	c.client.Profile().Line().Count.Requests.Add(1)
+	wire.Count.Requests.Add(1)
 	if err := link.Send(ctx, c); err != nil {
 		return err
 	}
 	if c.client.Global() {
 		c.client.station.mux.SetClocks(c)
 	}
-	if c.mode.has(Unanswered) {
+	if c.mode.has(Unanswered | Unconfirmed) {
 		return nil
 	}
 	if err := c.awaitAnswer(ctx); err != nil || c.mode.has(Control) {
@@ -93,25 +125,27 @@ func (c *Call) run(ctx context.Context) error {
 }
 
 func (c *Call) awaitAnswer(ctx context.Context) error {
-	m, settings := c.client.station.mux, &c.client.settings
-	start := time.Now()
-	limit := start.Add(settings.ProcedureTimeout)
+	m := c.client.station.mux
 	var emptyAt time.Time // the station had nothing for us at this time or later
-	for now := start; ; now = time.Now() {
+	for first := true; ; first = false {
+		now := time.Now()
 		m.mu.Lock()
-		done, err, stage, progress := c.satisfied(), c.err, c.stage, c.progress
-		m.mu.Unlock()
-		if done || err != nil {
+		if first { // the link may have spent a while on repeating the request
+			c.progress, c.advanced = now, now
+		}
+		if err := c.err; err != nil || c.satisfied() {
+			m.mu.Unlock()
 			return err
 		}
-		due := start.Add(max(progress.Sub(start), 0) + settings.Timeout)
-		if stage == confirmed && c.mode.has(Control) {
+		due, limit := c.dueAt(), c.limitAt()
+		if c.state == confirmed && c.IsControl() {
 			due = limit // switchgear takes its time
 		}
-		if !emptyAt.Before(due) || !now.Before(limit) {
-			m.profile.Line().Count.Timeouts.Add(1)
-			return timeout(stage)
+		if quiet := !emptyAt.Before(due); quiet || !now.Before(limit) {
+			return c.expire(quiet)
 		}
+		m.mu.Unlock()
+
 		more, err := c.client.link.Await(ctx, c, Earliest(due, limit))
 		if err != nil {
 			return err
@@ -122,42 +156,63 @@ func (c *Call) awaitAnswer(ctx context.Context) error {
 	}
 }
 
-func timeout(reached stage) error {
-	if reached == confirmed {
-		return fmt.Errorf("%w: confirmed, but not terminated", gridpoll.ErrTimeout)
+// expire ends a wait that has run out, and releases the mux's lock.
+func (c *Call) expire(quiet bool) error {
+	m := c.client.station.mux
+	if next := c.procedure.next[c.state][silence]; quiet && next != ignored && m.holding == 0 && m.full == 0 {
+		c.state = next
+		m.mu.Unlock()
+		return nil
 	}
-	return gridpoll.ErrTimeout
+	err, missed, deafness, sentAt := c.timeout(), c.noteMiss(), m.deafness(), c.sentAt
+	m.mu.Unlock()
+	m.profile.Line().Count.Timeouts.Add(1)
+	if missed {
+		c.client.link.Missed(sentAt, deafness)
+	}
+	return err
 }
 
 // leave takes the result. The call stays behind if the station still owes it something.
 func (c *Call) leave(err error) (Result, error) {
-	s, settings := c.client.station, &c.client.settings
+	s := c.client.station
 	s.mux.mu.Lock()
 	defer s.mux.mu.Unlock()
-	switch {
-	case c.mode.has(Unanswered):
-		c.stage = finished
-	case c.err != nil:
-		err = c.err
-	case c.satisfied() && c.mode.has(Control):
-		err = nil // the station's word counts, whatever became of the link
+	if c.isInterrogation() {
+		c.concludeInterrogation()
 	}
-	if err == nil {
-		err = c.flaw
-	} else if c.suspect != nil && errors.Is(err, gridpoll.ErrTimeout) {
-		err = fmt.Errorf("%w, after a %w", err, c.suspect)
-	}
-	if err == nil {
+	if err = c.outcome(err); err == nil {
 		s.setClock(c)
 	}
-	result := c.result
-	c.attended, c.result = false, Result{}
-	if c.expiry = c.overdueAt(); c.lingers() {
-		c.expiry = result.Sent.Add(settings.ProcedureTimeout)
+	if c.noteSelection(err); c.state != sent && c.state != unsent {
+		c.passTurn()
 	}
-	if c.stage == unsent || c.stage == finished {
+	c.unreserve()
+	result := c.result
+	c.attended, c.result, c.foreign, c.parts = false, Result{}, nil, nil
+	if c.state != unsent && c.state != finished {
+		c.abandon()
+		s.trim()
+	}
+	if c.state == unsent || c.state == finished {
 		s.spare = c
 	}
 	s.forget((*Call).spent)
 	return result, err
+}
+
+// outcome weighs what ended the call against what the station has said.
+func (c *Call) outcome(err error) error {
+	switch {
+	case c.mode.has(Unanswered | Unconfirmed):
+	case c.err != nil:
+		return c.err
+	case c.satisfied() && c.mode.has(Control):
+		return nil // the station's word counts, whatever became of the link
+	case err == nil:
+		return c.flaw
+	case c.suspect != nil && errors.Is(err, gridpoll.ErrTimeout):
+		return fmt.Errorf("%w, after a %w", err, c.suspect)
+	}
+	return err
 }

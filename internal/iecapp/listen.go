@@ -12,6 +12,9 @@ import (
 // Listen hands the station's events to handle until it refuses one, ctx ends or
 // the line is closed. It returns handle's error as it is.
 func (c *Client) Listen(ctx context.Context, handle func(Event) error) error {
+	if err := ctx.Err(); err != nil {
+		return c.Wrap("listen", err)
+	}
 	if err := c.attach(); err != nil {
 		return c.Wrap("listen", err)
 	}
@@ -23,20 +26,48 @@ func (c *Client) Listen(ctx context.Context, handle func(Event) error) error {
 	defer stop()
 	keeper.Go(func() { c.link.Keep(keep) })
 
-	m := c.station.mux
 	for {
-		m.review()
+		c.station.mux.review()
 		event, err := c.next(ctx)
 		if err != nil {
-			return c.Wrap("listen", err)
+			return c.finish(handle, err)
 		}
 		if err := handle(event); err != nil {
 			return err
 		}
-		m.mu.Lock()
-		c.station.pop()
-		m.mu.Unlock()
+		c.pop()
 	}
+}
+
+// finish hands over the events that have been acknowledged, since the station
+// will not send those again. Meanwhile no more are.
+func (c *Client) finish(handle func(Event) error, why error) (err error) {
+	m, q := c.station.mux, &c.station.queue
+	c.Hold(func() {
+		for err == nil {
+			m.mu.Lock()
+			if len(q.events) == q.held {
+				m.mu.Unlock()
+				err = c.Wrap("listen", why)
+				return
+			}
+			event := q.events[0]
+			m.mu.Unlock()
+			if !event.aboutLink() {
+				err = handle(event)
+			}
+			if err == nil {
+				c.pop()
+			}
+		}
+	})
+	return err
+}
+
+func (c *Client) pop() {
+	c.station.mux.mu.Lock()
+	defer c.station.mux.mu.Unlock()
+	c.station.pop()
 }
 
 // next waits for an event and leaves it in the queue. A closed line still gives
@@ -67,21 +98,20 @@ func (c *Client) attach() error {
 		return fail.Invalid("this station already has a listener")
 	}
 	s.clock.Zone = c.settings.Zone
-	s.reportLoss()
-	s.queue.listening, s.queue.busySince = true, time.Now()
-	if s.mux.up {
-		s.announce(Event{Kind: LinkUp})
+	s.inherit()
+	s.queue.listening, s.queue.told, s.queue.busySince = true, Data, time.Now()
+	if s.mux.up { // a failure is announced when the listener has met it
+		s.announce()
 	}
 	s.setHeld(s.queue.held)
 	return nil
 }
 
 func (c *Client) detach() {
-	s := c.station
+	s, q := c.station, &c.station.queue
 	s.mux.mu.Lock()
-	s.queue.listening = false
-	s.queue.keep()
-	s.setHeld(s.queue.held)
+	q.listening, q.leftAt, q.leftClear = false, time.Now(), q.held == 0
+	s.setHeld(q.held)
 	s.mux.changed.Notify()
 	s.mux.mu.Unlock()
 	s.mux.review()

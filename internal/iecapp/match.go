@@ -2,207 +2,186 @@ package iecapp
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 )
 
-// role is what an ASDU is to a call.
-type role uint8
-
-const (
-	unrelated role = iota
-	data
-	confirmation
-	termination
-	refusal
-)
-
-// The number of interrogation groups, and of counter groups.
-const (
-	Groups        = 16
-	CounterGroups = 4
-)
-
-// IsAnswer reports whether an ASDU with this cause replies to a request.
-func IsAnswer(cause asdu.Cause) bool {
-	return (cause >= asdu.Requested && cause <= asdu.ActivationTerm) || cause >= asdu.Interrogated
+// answer gives a to the call that it fits, and returns where it goes after that.
+// If malformed is not nil, a has only its header.
+func (s *station) answer(a *asdu.ASDU, encoded []byte, malformed error) onward {
+	c, heard := s.claimant(a, malformed)
+	if c == nil {
+		s.habits.learn(a, s.mux.profile.Originator, s.mux.receivedAt)
+		s.noteStray(a)
+		return toListener
+	}
+	if zone := c.client.settings.Zone; zone != s.clock.Zone && a.Type.Timed() {
+		clock := s.clock
+		clock.Zone = zone
+		malformed = s.mux.profile.Format.Decode(a, encoded, &clock)
+	}
+	return c.take(a, heard, encoded, malformed)
 }
 
-// answer gives a to the oldest call that it fits, and reports whether that has
-// used it up. If malformed is not nil, a has only its header.
-func (s *station) answer(a *asdu.ASDU, encoded []byte, malformed error) bool {
+// onward is what becomes of an ASDU once the calls have seen it.
+type onward uint8
+
+const (
+	usedUp onward = iota
+	toListener
+	asRefreshed // to the listener, as the data of an interrogation
+)
+
+// claimant returns the oldest call that a fits, or among commands the best fit.
+func (s *station) claimant(a *asdu.ASDU, malformed error) (best *Call, heard signal) {
+	bestRank := 0
 	for _, c := range s.calls {
-		if c.stage == unsent {
-			if c.probed {
-				c.rouse()
-			}
+		if c.state == unsent {
 			continue
 		}
-		role := c.roleOf(a)
 		if malformed != nil && IsAnswer(a.Cause) {
 			c.suspect = malformed
 		}
-		if role == unrelated || c.spent() {
-			continue
-		}
-		if zone := c.client.settings.Zone; zone != s.clock.Zone && a.Type.Timed() {
-			clock := s.clock
-			clock.Zone = zone
-			malformed = s.mux.profile.Format.Decode(a, encoded, &clock)
-		}
-		return c.take(a, role, malformed)
-	}
-	return false
-}
-
-func (c *Call) roleOf(a *asdu.ASDU) role {
-	ours := a.Common == c.header.Common && a.Test == c.header.Test &&
-		(a.Originator == c.header.Originator || a.Originator == 0)
-	switch {
-	case !ours, c.mode.has(Unanswered):
-		return unrelated
-	case c.stage == finished && (!c.catchingUp() || !c.interrogates(a.Cause)):
-		return unrelated
-	case c.header.Type == asdu.Read:
-		return c.roleInRead(a)
-	case a.Type == c.header.Type:
-		return c.roleOfMirror(a)
-	case c.interrogates(a.Cause):
-		// Even before the confirmation: on 101 the two may be of different classes.
-		return data
-	}
-	return unrelated
-}
-
-// catchingUp reports whether data may still come after the termination, as on a
-// 101 link where the two are of different classes.
-func (c *Call) catchingUp() bool {
-	return c.attended && c.err == nil && c.mode.has(Terminated) && !c.client.Profile().Network
-}
-
-func (c *Call) interrogates(cause asdu.Cause) bool {
-	switch c.header.Type {
-	case asdu.Interrogation:
-		return cause >= asdu.Interrogated && cause <= asdu.Interrogated+Groups
-	case asdu.CounterInterrogation:
-		return c.mode.has(Collect) && cause >= asdu.CounterInterrogated && cause <= asdu.CounterInterrogated+CounterGroups
-	}
-	return false
-}
-
-// end returns the address after the last that a read asks for.
-func (c *Call) end() uint32 { return c.object[0].Address + uint32(max(c.header.Count, 1)) }
-
-func (c *Call) roleInRead(a *asdu.ASDU) role {
-	if len(a.Objects) == 0 {
-		return unrelated // with no address, there is no telling which read it answers
-	}
-	switch address := a.Objects[0].Address; {
-	case address < c.object[0].Address || address >= c.end():
-	case a.Refused() && (a.Type == asdu.Read || a.Cause == asdu.Requested || a.Cause >= asdu.UnknownType):
-		return refusal
-	case a.Cause == asdu.Requested && a.Type != asdu.Read && address >= c.next:
-		return data
-	}
-	return unrelated
-}
-
-// roleOfMirror judges an ASDU of the request's own type.
-func (c *Call) roleOfMirror(a *asdu.ASDU) role {
-	if len(a.Objects) == 0 || !c.mirroredBy(&a.Objects[0], a.Refused()) {
-		return unrelated
-	}
-	switch {
-	case a.Cause == asdu.ActivationTerm:
+		signal := c.signalOf(a)
 		switch {
-		case c.stage != confirmed:
-		case a.Negative:
-			return refusal
-		default:
-			return termination
+		case signal == unrelated || c.spent():
+		case !c.isCommand():
+			return c, signal
+		case c.claim(&a.Objects[0], signal) > bestRank:
+			best, heard, bestRank = c, signal, c.claim(&a.Objects[0], signal)
 		}
-	case c.stage != sent:
-	case a.Refused() && IsAnswer(a.Cause):
-		return refusal
-	case a.Cause == c.header.Cause+1: // each confirmation's cause follows its request's
-		return confirmation
+	}
+	return best, heard
+}
+
+// signalOf returns what a is to the call in its present state.
+func (c *Call) signalOf(a *asdu.ASDU) signal {
+	if a.Common != c.header.Common || a.Test != c.header.Test || c.mode.has(Unanswered) {
+		return unrelated
+	}
+	if heard := c.procedure.hear(c, a); c.procedure.next[c.state][heard] != ignored {
+		return heard
 	}
 	return unrelated
 }
 
-// mirroredBy compares what stations can be relied on to send back. Some round a
-// set point, or clear bits in a refusal.
-func (c *Call) mirroredBy(o *asdu.Object, refused bool) bool {
-	asked := &c.object[0]
-	if o.Address != asked.Address {
-		return false
-	}
-	switch c.header.Type.Base() {
-	case asdu.Interrogation, asdu.CounterInterrogation:
-		return o.Qualifier == asked.Qualifier
-	case asdu.SingleCommand, asdu.DoubleCommand, asdu.StepCommand:
-		return refused || (o.Value == asked.Value && (asked.Select || !o.Select))
-	}
-	return refused || asked.Select || !o.Select
-}
-
-// take moves the call on, and reports whether a is of no use to a listener.
-func (c *Call) take(a *asdu.ASDU, role role, malformed error) (used bool) {
+// take moves the call on.
+func (c *Call) take(a *asdu.ASDU, heard signal, encoded []byte, malformed error) (then onward) {
 	s := c.client.station
-	c.progress = s.mux.receivedAt
-	used = !c.lingers()
-	if used && !c.attended {
+	c.noteProgress()
+	switch {
+	case c.lingers(), c.mode.has(Unconfirmed):
+		then = toListener
+	case !c.attended && !c.probe:
 		s.mux.profile.Line().Count.LateReplies.Add(1)
-		c.expiry = c.overdueAt()
 	}
 	switch {
-	case c.probed:
-		s.forget((*Call).spent) // wakes the prober
-		return true
-	case role == data:
-		used = c.takeData(a, malformed)
-	case role == refusal:
-		c.fail(ErrRefusal)
-		c.stage = finished
-	case role == confirmation && c.mode.has(MayTerminate|Terminated):
-		c.stage = confirmed
+	case c.isTransfer():
+		c.takeFilePart(encoded)
+	case heard == data || heard == lastData:
+		then = c.takeData(a, malformed)
 	default:
-		c.stage = finished
+		c.takeMirror(a, heard)
 	}
-	if role != data && c.attended {
-		c.result.Header, c.result.Mirror, c.result.Arrived = a.Header, a.Objects[0], c.progress
-	}
+	c.state = c.procedure.next[c.state][heard]
 	switch {
 	case !c.attended:
+		c.abandon()
 		s.forget((*Call).spent)
-	case c.satisfied():
+	case c.satisfied() || c.state == reversed:
 		c.rouse()
 	}
-	return used
+	return then
 }
 
-func (c *Call) takeData(a *asdu.ASDU, malformed error) (used bool) {
-	if c.header.Type == asdu.Read {
-		last := &a.Objects[len(a.Objects)-1]
-		if c.next = max(c.next, last.Address+1); c.next >= c.end() {
-			defer func() { c.stage = finished }()
-		}
+func (c *Call) takeMirror(a *asdu.ASDU, heard signal) {
+	if c.isCommand() {
+		c.takeVerdict(a, heard)
+		c.unreserve()
+	}
+	if c.attended && !c.satisfied() {
+		c.result.Header, c.result.Mirror, c.result.Arrived = a.Header, a.Objects[0], c.progress
+	}
+	if verdictOf(heard) == declined {
+		c.fail(ErrRefusal)
+	}
+}
+
+func (c *Call) takeData(a *asdu.ASDU, malformed error) onward {
+	s, limit := c.client.station, c.client.settings.MaxObjects
+	if c.isRead() {
+		c.next = max(c.next, a.Objects[len(a.Objects)-1].Address+1)
 	}
 	if c.flaw == nil {
 		c.flaw = malformed
 	}
-	if !c.mode.has(Collect) || !a.Type.Known() {
-		return false
-	}
-	if !c.attended || c.err != nil {
-		return true
-	}
-	if c.objects += len(a.Objects); c.objects > c.client.settings.MaxObjects {
-		c.flaw = fmt.Errorf("%w: more than %d objects", gridpoll.ErrTooLarge, c.client.settings.MaxObjects)
+	c.objects += len(a.Objects)
+	c.trailed = c.state == reversed || (c.state == terminated && !s.mux.profile.Polled)
+	c.noteAdvance(a)
+	switch {
+	case !a.Type.Known():
+		c.noteStray(a)
+		return toListener
+	case !c.mode.has(Collect):
+		return asRefreshed
+	case !c.attended || c.err != nil:
+	case c.objects > limit:
+		c.flaw = fmt.Errorf("%w: more than %d objects", gridpoll.ErrTooLarge, limit)
 		c.fail(c.flaw)
-		return true
+	case c.addressed(a):
+		c.result.Objects = append(c.result.Objects, a.Objects...)
+	default:
+		if c.foreign = append(c.foreign, a.Objects...); s.queue.listening {
+			return asRefreshed // it may be another master's after all
+		}
 	}
-	c.result.Objects = append(c.result.Objects, a.Objects...)
-	return true
+	return usedUp
+}
+
+// room returns the free end of a waiting caller's buffer, if so many objects fit.
+// Decoding into it saves both a copy and a large scratch buffer for each link.
+func (s *station) room(h asdu.Header) []asdu.Object {
+	for _, c := range s.calls {
+		if !c.attended || c.state == unsent || !c.mode.has(Collect) {
+			continue
+		}
+		if kindOfData(h.Cause) == c.header.Type && c.objects == 0 {
+			// An answer is mostly as long as the last, so one allocation does.
+			c.result.Objects = slices.Grow(c.result.Objects, max(*s.habits.size(c), int(h.Count)))
+		}
+		if free := c.result.Objects[len(c.result.Objects):]; cap(free) >= int(h.Count) {
+			return free
+		}
+	}
+	return nil
+}
+
+// noteStray tells the waiting calls of an ASDU that none took, though it may have
+// been meant for one. If the call fails, its error says so.
+func (s *station) noteStray(a *asdu.ASDU) {
+	for _, c := range s.calls {
+		if !c.attended || c.state == unsent {
+			continue
+		}
+		if a.Type == c.header.Type || (c.isRead() && c.asksFor(a)) || (c.isInterrogation() && c.couldBeData(a)) {
+			c.noteStray(a)
+		}
+	}
+}
+
+func (c *Call) noteStray(a *asdu.ASDU) {
+	if c.strays++; c.strays == 1 {
+		c.stray = a.Header
+	}
+}
+
+func (c *Call) describeStrays() string {
+	where := "the listener"
+	if c.stray.Common != c.header.Common {
+		where = "no client"
+	}
+	return fmt.Sprintf("%d other ASDUs came and went to %s, the first of them %v, originator %d",
+		c.strays, where, c.stray, c.stray.Originator)
 }

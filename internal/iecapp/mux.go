@@ -24,6 +24,10 @@ type Profile struct {
 	// Network is set for 104, where a request dies with its connection. A 101
 	// station keeps its answers through a break.
 	Network bool
+	// Polled is set for unbalanced 101, where data waits in two classes to be fetched.
+	Polled bool
+	// Timeout is the default of [Settings.Timeout].
+	Timeout time.Duration
 	// Window is how many ASDUs a station may send unacknowledged. Zero: one.
 	Window int
 	// Line returns the line in use.
@@ -38,16 +42,19 @@ type Mux struct {
 	profile Profile
 	breaks  atomic.Uint64
 
-	mu         sync.Mutex // guards the rest, and every station and call
-	stations   []*station
-	byCommon   map[uint16]*station
-	up         bool
+	mu       sync.Mutex // guards the rest, and every station and call
+	stations []*station
+	byCommon map[uint16]*station
+	up       bool
+	cause    error // why the link is down
+	health
 	received   uint64    // ASDUs so far
 	receivedAt time.Time // of the latest
 	holding    int       // stations with held events
 	full       int       // stations whose queue is at its limit
 	changed    Signal    // a queue has shrunk, or a call needs it to
 	scratch    asdu.ASDU
+	lent       asdu.ASDU // decodes into a caller's buffer
 }
 
 // station is the state that all clients of one common address share.
@@ -55,13 +62,18 @@ type station struct {
 	mux       *Mux
 	common    uint16
 	restarts  atomic.Uint64
-	selection gate.Gate // held from a select to the end of its execute
+	selecting gate.Gate // held from a select to the answer to its execute
+	reach     line.Reach
 
 	clock asdu.Clock
 	heard uint64  // the mux's count at this station's latest ASDU
 	calls []*Call // oldest first
 	spare *Call
 	queue queue
+
+	habits        habits
+	selections    map[uint32]selectionRecord // by object address
+	mirrorsSelect bool                       // it leaves S/E as it is in a confirmation
 }
 
 // NewMux returns the application layer of one link.
@@ -92,42 +104,38 @@ func (m *Mux) Deliver(data []byte, now time.Time) asdu.Cause {
 	}
 	if s == nil {
 		m.profile.Line().Log(slog.LevelWarn, "no client for this common address", slog.String("asdu", header.String()))
+		for _, s := range m.stations {
+			s.noteStray(&asdu.ASDU{Header: header})
+		}
 	} else {
-		s.receive(data, int(header.Count))
+		s.receive(data, header)
 	}
 	return header.Cause
 }
 
-func (s *station) receive(data []byte, objects int) {
+func (s *station) receive(data []byte, header asdu.Header) {
 	m := s.mux
 	a := &m.scratch
-	if room := s.room(objects); room != nil {
-		a = &asdu.ASDU{Objects: room}
+	if room := s.room(header); room != nil {
+		m.lent.Objects, a = room, &m.lent
+		defer func() { m.lent.Objects = nil }()
 	}
 	s.heard = m.received
+	s.reach.Answered()
 	malformed := m.profile.Format.Decode(a, data, &s.clock)
 	if malformed != nil {
 		m.profile.Line().Count.BadFrames.Add(1)
 	}
 	s.observe(a)
-	switch {
-	case s.answer(a, data, malformed):
+	switch then := s.answer(a, data, malformed); {
+	case then == usedUp:
 	case malformed != nil:
 		s.push(Event{Kind: Malformed, ASDU: asdu.ASDU{Header: a.Header}, Err: malformed})
+	case then == asRefreshed:
+		s.push(Event{Kind: Data, ASDU: a.Clone(), account: refreshed})
 	default:
 		s.push(Event{Kind: Data, ASDU: a.Clone()})
 	}
-}
-
-// room returns the free end of a waiting caller's buffer, if so many objects fit.
-// Decoding into it saves both a copy and a large scratch buffer for each link.
-func (s *station) room(objects int) []asdu.Object {
-	for _, c := range s.calls {
-		if free := c.result.Objects[len(c.result.Objects):]; c.stage != unsent && cap(free) >= objects {
-			return free
-		}
-	}
-	return nil
 }
 
 // observe notes what an ASDU says about the station itself.
@@ -146,36 +154,6 @@ func (s *station) observe(a *asdu.ASDU) {
 
 func (s *station) generation() uint64 { return s.mux.breaks.Load() + s.restarts.Load() }
 
-// Up records that the link carries data.
-func (m *Mux) Up() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if !m.up {
-		m.up = true
-		for _, s := range m.stations {
-			s.announce(Event{Kind: LinkUp})
-		}
-	}
-}
-
-// Down records that the link is lost, which fails the calls that await an
-// answer. What was delivered before can no longer be acknowledged.
-func (m *Mux) Down(cause error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.up {
-		m.breaks.Add(1)
-	}
-	for _, s := range m.stations {
-		s.interrupt(cause)
-		s.release()
-		if m.up {
-			s.announce(Event{Kind: LinkDown, Err: cause})
-		}
-	}
-	m.up = false
-}
-
 // Gap records that the link has lost an ASDU, which may have been anyone's.
 func (m *Mux) Gap(cause error) {
 	m.mu.Lock()
@@ -183,15 +161,12 @@ func (m *Mux) Gap(cause error) {
 	for _, s := range m.stations {
 		s.push(Event{Kind: Lost, Err: cause})
 		for _, c := range s.calls {
-			if c.stage != unsent && !c.satisfied() && !c.IsControl() {
+			if c.state != unsent && !c.procedure.settled[c.state] && !c.IsControl() {
 				c.flaw = cause
 			}
 		}
 	}
 }
-
-// Doubt changes the stations' generation though the link is not lost.
-func (m *Mux) Doubt() { m.breaks.Add(1) }
 
 func (m *Mux) review() {
 	if m.profile.Review != nil {

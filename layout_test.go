@@ -61,7 +61,7 @@ func allowed(from, to string) bool {
 	toLevel, toPrefix := layerOf(to)
 	switch from {
 	case "meters", "meters/poller", "meters/energy": // these know no protocol
-		return slices.Contains([]string{".", "meters", "internal/backoff", "internal/fail", "internal/gate", "internal/line", "internal/wallclock"}, to)
+		return slices.Contains([]string{".", "meters", "internal/backoff", "internal/fail", "internal/gate", "internal/line", "internal/native", "internal/suggest", "internal/wallclock"}, to)
 	case "iec101/asdu":
 		return to == "." || to == "internal/fail"
 	}

@@ -20,6 +20,11 @@ func Nearest[S ~string](word string, candidates []S) S {
 	return nearest
 }
 
+// Distance is how many letters must change to turn word into candidate, ignoring case.
+func Distance(word, candidate string) int {
+	return distance(strings.ToLower(word[:min(len(word), maxLength)]), strings.ToLower(candidate))
+}
+
 // distance is the Levenshtein distance between a and b.
 func distance(a, b string) int {
 	row := make([]int, len(b)+1)

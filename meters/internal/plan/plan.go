@@ -42,24 +42,34 @@ type Rules struct {
 	MaxSpans int
 	// MaxCost caps the sum of a request's span costs. Zero: no cap.
 	MaxCost int
+	// MaxCount caps the addresses that a request reads. Zero: no cap.
+	MaxCount int
 }
 
 // Plan returns requests that read every value. Each value lies whole in one
 // span, so its parts come from one moment. Values may repeat, in any order.
 func Plan(values []Span, rules Rules) []Request {
-	return pack(merge(disjoint(values), rules), rules)
+	return pack(merge(join(values, rules), rules), rules)
 }
 
-// disjoint sorts values and joins those that overlap.
-func disjoint(values []Span) []Span {
-	sorted := slices.SortedFunc(slices.Values(values), func(a, b Span) int {
-		return cmp.Or(cmp.Compare(a.Space, b.Space), cmp.Compare(a.Start, b.Start))
-	})
+// Compare orders spans by space, then by start, and then the longest first.
+func Compare(a, b Span) int {
+	return cmp.Or(cmp.Compare(a.Space, b.Space), cmp.Compare(a.Start, b.Start), cmp.Compare(b.Count, a.Count))
+}
+
+// join sorts values and joins those that overlap, as far as the device allows.
+func join(values []Span, rules Rules) []Span {
+	sorted := slices.SortedFunc(slices.Values(values), Compare)
 	var out []Span
 	for _, v := range sorted {
 		if last := len(out) - 1; last >= 0 && out[last].Space == v.Space && v.Start < out[last].End() {
-			out[last].Count = max(out[last].End(), v.End()) - out[last].Start
-			continue
+			if out[last].Holds(v) {
+				continue
+			}
+			if both := cover(out[last], v); rules.Allowed(both) {
+				out[last] = both
+				continue
+			}
 		}
 		out = append(out, v)
 	}
@@ -79,7 +89,7 @@ func merge(values []Span, rules Rules) []Span {
 		for first := n - 1; first >= 0 && values[first].Space == values[n-1].Space; first-- {
 			span := cover(values[first], values[n-1])
 			spanCost := rules.SpanCost(span)
-			if first < n-1 && (!rules.Allowed(span) || !rules.affords(spanCost)) {
+			if first < n-1 && (!rules.Allowed(span) || !rules.affords(spanCost, span.Count)) {
 				break
 			}
 			if total := cost[first] + overhead + spanCost; total <= cost[n] {
@@ -101,19 +111,26 @@ func cover(first, last Span) Span {
 
 // pack puts each span in the first request that has room.
 func pack(spans []Span, rules Rules) []Request {
+	type load struct{ cost, count int }
 	var requests []Request
-	var costs []int
+	var loads []load
+	full := 0 // the requests before it take no more spans
 	for _, span := range spans {
-		cost, i := rules.SpanCost(span), 0
-		for i < len(requests) && (len(requests[i]) >= rules.MaxSpans || !rules.affords(costs[i]+cost)) {
+		for full < len(requests) && (len(requests[full]) >= rules.MaxSpans || !rules.affords(loads[full].cost+1, loads[full].count+1)) {
+			full++
+		}
+		cost, i := rules.SpanCost(span), full
+		for i < len(requests) && (len(requests[i]) >= rules.MaxSpans || !rules.affords(loads[i].cost+cost, loads[i].count+span.Count)) {
 			i++
 		}
 		if i == len(requests) {
-			requests, costs = append(requests, nil), append(costs, 0)
+			requests, loads = append(requests, nil), append(loads, load{})
 		}
-		requests[i], costs[i] = append(requests[i], span), costs[i]+cost
+		requests[i], loads[i] = append(requests[i], span), load{loads[i].cost + cost, loads[i].count + span.Count}
 	}
 	return requests
 }
 
-func (r Rules) affords(cost int) bool { return r.MaxCost == 0 || cost <= r.MaxCost }
+func (r Rules) affords(cost, count int) bool {
+	return (r.MaxCost == 0 || cost <= r.MaxCost) && (r.MaxCount == 0 || count <= r.MaxCount)
+}

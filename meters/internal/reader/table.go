@@ -1,10 +1,7 @@
 package reader
 
 import (
-	"fmt"
-	"strconv"
-	"strings"
-
+	"github.com/gridpoll/gridpoll/internal/native"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
@@ -45,6 +42,21 @@ func NewTable[Spec any](entries []Entry[Spec]) *Table[Spec] {
 	return t
 }
 
+// Prefer makes an entry the one that is read by its address. Call it before the
+// table is shared.
+func (t *Table[Spec]) Prefer(entry *Entry[Spec]) { t.byName[meters.Quantity(entry.Address)] = entry }
+
+// DefaultToAll makes a Read with no names return every entry, if the table has
+// no standard quantity. Call it before the table is shared.
+func (t *Table[Spec]) DefaultToAll() {
+	if len(t.standard) > 0 {
+		return
+	}
+	for i := range t.entries {
+		t.standard = append(t.standard, t.entries[i].Quantity)
+	}
+}
+
 // Entries returns the table's own entries, which must not be changed.
 func (t *Table[Spec]) Entries() []Entry[Spec] { return t.entries }
 
@@ -62,28 +74,22 @@ func (t *Table[Spec]) Find(name meters.Quantity) *Entry[Spec] {
 	if entry := t.byName[name]; entry != nil {
 		return entry
 	}
-	return t.byName[Canonical(name)]
+	for _, address := range native.Spellings(string(name)) {
+		if entry := t.byName[meters.Quantity(address)]; entry != nil {
+			return entry
+		}
+	}
+	return nil
 }
 
 // Address writes a native address: decimal, but four hexadecimal digits for REG.
-func Address(kind string, number int) string {
-	if kind == "REG" {
-		return fmt.Sprintf("REG:0x%04X", number)
-	}
-	return kind + ":" + strconv.Itoa(number)
-}
+func Address(kind string, number int) string { return native.Address(kind, number) }
 
 // Canonical respells a native address such as "reg:752" the way that tables do.
 // Any other name is returned as it is.
 func Canonical(name meters.Quantity) meters.Quantity {
-	kind, digits, _ := strings.Cut(strings.ToUpper(string(name)), ":")
-	base := 10
-	if hex, ok := strings.CutPrefix(digits, "0X"); ok {
-		digits, base = hex, 16
+	if kind, number, ok := native.Split(string(name)); ok {
+		return meters.Quantity(Address(kind, number))
 	}
-	number, err := strconv.ParseUint(digits, base, 24)
-	if err != nil {
-		return name
-	}
-	return meters.Quantity(Address(kind, int(number)))
+	return name
 }

@@ -3,6 +3,7 @@
 package scale
 
 import (
+	"bytes"
 	"math"
 	"strconv"
 )
@@ -36,4 +37,17 @@ func Float32(x float32, exponent int) float64 {
 		power = -power
 	}
 	return math.Copysign(Decimal(count, power-(digits-1)+exponent), float64(x))
+}
+
+// Float64 is [Float32] for a float64.
+func Float64(x float64, exponent int) float64 {
+	if exponent == 0 || math.IsNaN(x) || math.IsInf(x, 0) {
+		return x
+	}
+	var buf [40]byte
+	text := strconv.AppendFloat(buf[:0], x, 'e', -1, 64)
+	e := bytes.IndexByte(text, 'e')
+	power, _ := strconv.Atoi(string(text[e+1:]))
+	x, _ = strconv.ParseFloat(string(strconv.AppendInt(text[:e+1], int64(power+exponent), 10)), 64) // too large is ±Inf
+	return x
 }

@@ -14,13 +14,16 @@ import (
 	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/pm130"
+	"github.com/gridpoll/gridpoll/meters/pointlist"
 )
 
 // Device describes a meter and how to reach it. Model, Endpoint and Address are
 // enough; the zero value of each other field is a sensible default.
 type Device struct {
-	// Model is pm296, em920, sa300, pm130 or pqmii, in any letter case.
+	// Model is a name from [Models], such as em920 or sdm630, in any letter case.
 	Model string
+	// PointList describes any other device, in place of Model.
+	PointList *pointlist.List
 	// Protocol is dnp3, iec101, iec104, modbus-rtu, modbus-tcp or modbus-ascii. Empty:
 	// the first of the model's that can run on the endpoint.
 	Protocol string
@@ -105,11 +108,8 @@ func open(device Device) (meters.Meter, error) {
 	if err != nil {
 		return nil, err
 	}
-	if device.Timeout < 0 || device.Gap < 0 || device.EventInterval < 0 {
-		return nil, fail.Invalid("Timeout, Gap and EventInterval must not be negative")
-	}
 	device.Protocol = driver.protocol
-	lease, err := share(device)
+	lease, err := device.lease()
 	if err != nil {
 		return nil, err
 	}
@@ -119,6 +119,14 @@ func open(device Device) (meters.Meter, error) {
 		return nil, err
 	}
 	return meter, nil
+}
+
+// lease checks what all protocols need, and returns the device's line.
+func (d Device) lease() (*lease, error) {
+	if d.Timeout < 0 || d.Gap < 0 || d.EventInterval < 0 {
+		return nil, fail.Invalid("Timeout, Gap and EventInterval must not be negative")
+	}
+	return share(d)
 }
 
 // Resolve returns the device with its model and protocol spelt as [Models]
@@ -151,4 +159,14 @@ func (d Device) Points() ([]meters.Point, error) {
 		return nil, err
 	}
 	return driver.points(), nil
+}
+
+// CheckNames returns a [*meters.NameError], with the nearest valid name, for each
+// name that the device's model does not have. It does no I/O.
+func (d Device) CheckNames(names ...meters.Quantity) error {
+	points, err := d.Points()
+	if err != nil {
+		return err
+	}
+	return meters.CheckNames(points, names...)
 }

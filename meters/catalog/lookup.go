@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -16,8 +17,9 @@ type Model struct {
 	Protocols []string // for Device.Protocol; the usual one first
 }
 
-// Models lists the models.
+// Models lists the built-in models, and then those that were registered.
 func Models() []Model {
+	models := allModels()
 	list := make([]Model, len(models))
 	for i, m := range models {
 		list[i] = Model{Name: m.name, Title: m.title, Protocols: m.protocols()}
@@ -59,28 +61,47 @@ func (m model) protocols() []string {
 	return names
 }
 
+// String names the model in a message.
+func (m model) String() string { return cmp.Or(m.name, "point list") }
+
+func (d Device) model() (model, error) {
+	switch {
+	case d.PointList != nil && d.Model != "":
+		return model{}, fail.Invalid("the device has both the model %q and a point list: give one", d.Model)
+	case d.PointList != nil && len(d.PointList.Protocols()) == 0:
+		return model{}, fail.Invalid("the point list is empty: get one from pointlist.Load, Parse or New")
+	case d.PointList != nil:
+		return modelOf(d.PointList), nil
+	}
+	models := allModels()
+	if i := slices.IndexFunc(models, func(m model) bool { return strings.EqualFold(m.name, d.Model) }); i >= 0 {
+		return models[i], nil
+	}
+	var names []string
+	for _, m := range models {
+		names = append(names, m.name)
+	}
+	return model{}, fail.Invalid("unknown model %q: use one of %s, or a point list", d.Model, strings.Join(names, ", "))
+}
+
 func (d Device) find() (model, driver, error) {
-	i := slices.IndexFunc(models, func(m model) bool { return strings.EqualFold(m.name, d.Model) })
-	if i < 0 {
-		var names []string
-		for _, m := range models {
-			names = append(names, m.name)
-		}
-		return model{}, driver{}, fail.Invalid("unknown model %q: use one of %s", d.Model, strings.Join(names, ", "))
+	m, err := d.model()
+	if err != nil {
+		return model{}, driver{}, err
 	}
 	endpoint, _ := line.Parse(d.Endpoint) // opening the line reports a bad one
-	for _, driver := range models[i].drivers {
+	for _, driver := range m.drivers {
 		fits := endpoint.Scheme != line.Serial || !protocols[driver.protocol].needsSocket
 		if endpoint.IsDatagram() { // only these number their requests
 			fits = driver.protocol == dnp3Name || driver.protocol == modbusTCP
 		}
 		if d.Protocol == "" && fits || strings.EqualFold(d.Protocol, driver.protocol) {
-			return models[i], driver, nil
+			return m, driver, nil
 		}
 	}
 	if d.Protocol == "" {
-		return model{}, driver{}, fail.Invalid("the %s has no protocol that runs on %s", models[i].name, endpoint.Wire())
+		return model{}, driver{}, fail.Invalid("the %s has no protocol that runs on %s", m, endpoint.Wire())
 	}
 	return model{}, driver{}, fail.Invalid("the %s has no protocol %q: use one of %s",
-		models[i].name, d.Protocol, strings.Join(models[i].protocols(), ", "))
+		m, d.Protocol, strings.Join(m.protocols(), ", "))
 }

@@ -30,6 +30,11 @@ var models = []model{
 		{modbusASCII, pqmiimap.AllPoints, over(modbusClient, newPQMII)},
 		{dnp3Name, pqmiimap.AllDNP3Points, over(dnp3Client, newPQMIIOnDNP3)},
 	}},
+	builtin("sdm630", "Eastron SDM630"),
+	builtin("sdm120", "Eastron SDM120 and SDM230"),
+	builtin("iem3000", "Schneider Electric iEM3000"),
+	builtin("em340", "Carlo Gavazzi EM330, EM340 and ET340"),
+	builtin("abb-b23", "ABB B21, B23 and B24"),
 }
 
 func satecPoints(table func() *satecmap.Map) func() []meters.Point {

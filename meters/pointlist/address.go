@@ -25,7 +25,7 @@ var families = [...]struct {
 	protocols []string
 	last      int // address
 }{
-	modbusFamily: {"Modbus", []string{"modbus-tcp", "modbus-rtu"}, 0xFFFF},
+	modbusFamily: {"Modbus", []string{"modbus-tcp", "modbus-rtu", "modbus-ascii"}, 0xFFFF},
 	dnp3Family:   {"DNP3", []string{"dnp3"}, 0xFFFF},
 	iecFamily:    {"IEC 60870", []string{"iec104", "iec101"}, 0xFFFFFF},
 }

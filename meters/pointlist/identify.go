@@ -21,6 +21,7 @@ const (
 type check struct {
 	spec     spec // for the numbers
 	optional bool // a device that does not answer it passes
+	inverted bool // the values are those of other devices
 	ranges   [][2]rawValue
 	texts    []string // that the registers may begin with
 }
@@ -42,7 +43,11 @@ func (c *check) condition() string {
 			values = append(values, r[0].text+"-"+r[1].text)
 		}
 	}
-	return c.spec.address.String() + " = " + strings.Join(values, ", ")
+	sign := " = "
+	if c.inverted {
+		sign = " != "
+	}
+	return c.spec.address.String() + sign + strings.Join(values, ", ")
 }
 
 // size is how many registers or points the check reads.
@@ -61,6 +66,7 @@ func (b *builder) addChecks() {
 			continue // reported with the setting
 		}
 		c := check{optional: s.key == keyIdentifyIf}
+		place, c.inverted = strings.CutSuffix(place, "!")
 		if f := b.parseCheck(&c, strings.TrimSpace(place), values); f != nil {
 			f.text = "the setting " + quote(s.String()) + ": " + f.text
 			b.problems.once(s.line, f)
@@ -130,6 +136,17 @@ func (c *check) passes(f finding) bool {
 	if !f.answered {
 		return c.optional
 	}
+	return c.matches(f) != c.inverted
+}
+
+// names reports whether a finding that has passed says which device it is. All
+// zeros and all ones are what a device with no code may answer.
+func (c *check) names(f finding) bool {
+	isBlank := f.number == 0 && (len(bytes.Trim(f.registers, "\x00")) == 0 || bytes.Count(f.registers, []byte{0xFF}) == len(f.registers))
+	return f.answered && !c.inverted && !(c.optional && isBlank)
+}
+
+func (c *check) matches(f finding) bool {
 	return slices.ContainsFunc(c.texts, func(text string) bool {
 		return bytes.EqualFold(f.registers[:len(text)], []byte(text))
 	}) || slices.ContainsFunc(c.ranges, func(r [2]rawValue) bool {
@@ -155,21 +172,25 @@ func (c *check) describe(f finding) string {
 	return fmt.Sprintf("%s = %s (0x%04X)", place, formatNumber(number), c.spec.pattern(f.registers))
 }
 
+// recognised is whether a device has said that it is the list's, beyond not denying it.
+type recognised bool
+
 // identify runs the list's checks.
-func (m *source) identify(ctx context.Context) error {
+func (m *source) identify(ctx context.Context) (known recognised, err error) {
 	for i := range m.list.checks {
 		c := &m.list.checks[i]
 		found, err := m.device.inspect(ctx, c)
 		if err != nil {
-			return err
+			return false, err
 		}
 		if !c.passes(found) {
 			want := c.condition()
 			if m.list.title != "" {
 				want = bare(m.list.title) + " (" + want + ")"
 			}
-			return m.Wrap("identify", &meters.ModelError{Want: want, Got: c.describe(found)})
+			return false, m.Wrap("identify", &meters.ModelError{Want: want, Got: c.describe(found)})
 		}
+		known = known || recognised(c.names(found))
 	}
-	return nil
+	return known, nil
 }

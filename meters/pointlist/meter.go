@@ -35,7 +35,7 @@ type Config struct {
 // Package catalog opens one, as do [NewModbus], [NewDNP3] and [NewIEC].
 type Meter struct {
 	source *source
-	reader *reader.Reader[struct{}, spec]
+	reader *reader.Reader[recognised, spec]
 }
 
 var (
@@ -57,7 +57,7 @@ type device interface {
 	events(ctx context.Context, identify func(context.Context) error, handle func(meters.Event) error) error
 }
 
-// source implements [reader.Source]. A list is its own setup, so there is none to load.
+// source implements [reader.Source]. A list is its own setup, so Load only checks the identity.
 type source struct {
 	list   *List
 	device device
@@ -66,11 +66,12 @@ type source struct {
 
 func (m *source) Generation() uint64 { return m.device.Generation() }
 
-func (m *source) Load(ctx context.Context) (struct{}, *reader.Table[spec], error) {
-	return struct{}{}, m.list.table, m.identify(ctx)
+func (m *source) Load(ctx context.Context) (recognised, *reader.Table[spec], error) {
+	known, err := m.identify(ctx)
+	return known, m.list.table, err
 }
 
-func (m *source) Prepare(_ struct{}, wanted []reader.Wanted[spec]) reader.Poll {
+func (m *source) Prepare(_ recognised, wanted []reader.Wanted[spec]) reader.Poll {
 	return m.device.prepare(wanted)
 }
 
@@ -111,16 +112,18 @@ func (m *Meter) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Re
 // Close implements [meters.Meter].
 func (m *Meter) Close() error { return m.reader.Close() }
 
-// Identity makes the list's identity check, and gives its title as the model. A
-// list with no check cannot tell, and the error matches [errors.ErrUnsupported].
+// Identity makes the list's identity check. The model is the list's title if the
+// device has given one of the list's codes, and empty if it has only not given
+// another. With no check, the error matches [errors.ErrUnsupported].
 func (m *Meter) Identity(ctx context.Context) (meters.Identity, error) {
 	if len(m.source.list.checks) == 0 {
 		return meters.Identity{}, m.source.Wrap("identify", fmt.Errorf("%w: the point list has no identify setting", errors.ErrUnsupported))
 	}
-	if _, err := m.reader.State(ctx); err != nil {
+	state, err := m.reader.State(ctx)
+	if err != nil || !state.Setup {
 		return meters.Identity{}, m.source.Wrap("identify", err)
 	}
-	return meters.Identity{Model: m.source.list.title}, nil
+	return meters.Identity{Model: cmp.Or(m.source.list.title, "point list")}, nil
 }
 
 // SetRelay implements [meters.RelaySwitch], by the control of the row "relay.N".

@@ -14,9 +14,9 @@ import (
 	"github.com/gridpoll/gridpoll/meters/metertest"
 )
 
-// forEveryDriver runs test in fake time on a simulated meter of each kind.
+// forEveryDriver runs test in fake time on a simulated meter of each full model.
 func forEveryDriver(t *testing.T, setup metertest.Setup, test func(*testing.T, *metertest.Meter, meters.Meter)) {
-	for _, config := range everyDriver() {
+	for _, config := range everyFullDriver() {
 		t.Run(nameOf(config), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				config.Setup = setup

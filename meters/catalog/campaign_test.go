@@ -39,7 +39,7 @@ func (c *tally) String() string {
 func TestCampaign(t *testing.T) {
 	var counts tally
 	for seed := *campaignSeed; counts.good.Load() < *campaignReadings && !t.Failed(); seed++ {
-		for _, config := range everyDriver() {
+		for _, config := range append(everyDriver(), everyList(t)...) {
 			t.Run(fmt.Sprint(nameOf(config), "/", seed), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) { campaign(t, config, seed, time.Second, 60, &counts) })
 			})
@@ -62,7 +62,7 @@ func TestCampaignLeavesNoDescriptor(t *testing.T) {
 	before := descriptors()
 	var counts tally
 	var campaigns sync.WaitGroup
-	for _, config := range everyDriver() {
+	for _, config := range append(everyFullDriver(), everyList(t)...) {
 		if config.Transport = metertest.PTY; !hasChecksum(config.Protocol) {
 			config.Transport = metertest.TCP
 		}
@@ -94,7 +94,7 @@ func campaign(t *testing.T, config metertest.Config, seed uint64, timeout time.D
 	}
 	sims := []*metertest.Meter{simulate(t, config)}
 	if config.Protocol != "iec104" {
-		sims = append(sims, simulate(t, metertest.Config{Model: config.Model, Address: 2, Beside: sims[0]}))
+		sims = append(sims, simulate(t, metertest.Config{Model: config.Model, PointList: config.PointList, Address: 2, Beside: sims[0]}))
 	}
 	sims[0].SetFaults(faults)
 
@@ -130,7 +130,7 @@ func (c *trial) run(steps int) {
 	for range steps {
 		ctx, cancel := context.WithCancel(c.t.Context())
 		timer := time.AfterFunc(time.Duration(c.random.Int64N(int64(20*c.timeout))), cancel)
-		if c.random.IntN(6) == 0 {
+		if c.random.IntN(6) == 0 && c.sim.Device().CheckNames("relay.1") == nil {
 			c.control(ctx)
 		} else {
 			_ = c.read(ctx) // it may fail, but not be wrong

@@ -103,8 +103,8 @@ func TestALineIsSharedAndClosedWithItsLastMeter(t *testing.T) {
 }
 
 func TestAnotherModelIsRefused(t *testing.T) {
-	for _, actual := range everyDriver() {
-		for _, expected := range everyDriver() {
+	for _, actual := range everyFullDriver() {
+		for _, expected := range everyFullDriver() {
 			if actual.Protocol != expected.Protocol || actual.Model == expected.Model {
 				continue
 			}

@@ -1,12 +1,17 @@
 package catalog_test
 
 import (
+	"cmp"
+	"fmt"
 	"math"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/metertest"
+	"github.com/gridpoll/gridpoll/meters/pointlist"
 )
 
 // everyDriver lists each model on each of its protocols, to be simulated in memory.
@@ -19,7 +24,44 @@ func everyDriver() (configs []metertest.Config) {
 	return configs
 }
 
-func nameOf(config metertest.Config) string { return config.Model + "/" + config.Protocol }
+// fullModels know their wiring, and have a clock, relays and values to erase.
+var fullModels = []string{"pm296", "em920", "sa300", "pm130", "pqmii"}
+
+func isFull(config metertest.Config) bool { return slices.Contains(fullModels, config.Model) }
+
+func everyFullDriver() []metertest.Config {
+	return slices.DeleteFunc(everyDriver(), func(c metertest.Config) bool { return !isFull(c) })
+}
+
+// everyList is a point list with the standard set and a relay, on each protocol.
+func everyList(t testing.TB) (configs []metertest.Config) {
+	points, err := catalog.Device{Model: "pqmii"}.Points()
+	must(t, err)
+	for _, kind := range []struct{ analog, relay, control string }{
+		{"HR", "COIL:0", "COIL:0"}, {"AI", "BO:0", "CROB:0"}, {"IOA", "IOA:1000", "IOA:5000"},
+	} {
+		rows := []pointlist.Row{{Name: "relay.1", Address: kind.relay, Control: kind.control}}
+		for i, name := range meters.Standard() {
+			if at := slices.IndexFunc(points, func(p meters.Point) bool { return p.Quantity == name }); at >= 0 {
+				row := pointlist.Row{Name: string(name), Address: fmt.Sprint(kind.analog, ":", 1+2*i), Type: "float32", Unit: string(points[at].Unit)}
+				if strings.HasPrefix(row.Name, "energy.") {
+					row.Scale = 1000
+				}
+				rows = append(rows, row)
+			}
+		}
+		list, err := pointlist.New(rows, "order: CDAB", "max read: 30")
+		must(t, err)
+		for _, protocol := range list.Protocols() {
+			configs = append(configs, metertest.Config{PointList: list, Protocol: protocol, Transport: metertest.Memory})
+		}
+	}
+	return configs
+}
+
+func nameOf(config metertest.Config) string {
+	return cmp.Or(config.Model, "list") + "/" + config.Protocol
+}
 
 func simulate(t testing.TB, config metertest.Config) *metertest.Meter {
 	t.Helper()

@@ -26,6 +26,9 @@ A dash means that the point is meaningless there. See [the meter's page](../mode
 
 func TestPointListsAreCurrent(t *testing.T) {
 	for _, model := range catalog.Models() {
+		if !slices.Contains(fullModels, model.Name) {
+			continue
+		}
 		page := fmt.Sprintf("# %s: points\n"+pointsIntro, model.Title, model.Name)
 		var tables []string
 		var headings [][]string

@@ -1,17 +1,17 @@
 package metertest
 
 import (
+	"cmp"
 	"io"
 	"math"
 	"sync/atomic"
 
+	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
 	"github.com/gridpoll/gridpoll/internal/sim/modbussim"
 	"github.com/gridpoll/gridpoll/internal/sim/simline"
-	"github.com/gridpoll/gridpoll/meters/catalog"
-	"github.com/gridpoll/gridpoll/meters/internal/sim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim/pm130sim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim/pqmiisim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim/satecsim"
@@ -21,7 +21,7 @@ import (
 type bus struct {
 	serve simline.Handler
 	// attach adds a meter and returns what cycles its power.
-	attach func(catalog.Device, *sim.State) (restart func(), err error)
+	attach func(*Meter) (restart func(), err error)
 }
 
 var buses = map[string]func() bus{
@@ -50,8 +50,14 @@ var buses = map[string]func() bus{
 
 var satecModels = map[string]*satecsim.Model{"pm296": satecsim.PM296, "em920": satecsim.EM920, "sa300": satecsim.SA300}
 
-func attachDNP3(outstations *dnp3sim.Bus) func(catalog.Device, *sim.State) (func(), error) {
-	return func(device catalog.Device, state *sim.State) (func(), error) {
+func attachDNP3(outstations *dnp3sim.Bus) func(*Meter) (func(), error) {
+	return func(m *Meter) (func(), error) {
+		device, state := m.device, m.state
+		if m.listed != nil {
+			outstation := m.listed.Outstation(device.Address)
+			outstations.Add(outstation)
+			return outstation.Restart, nil
+		}
 		if model := satecModels[device.Model]; model != nil {
 			meter := satecsim.New(model, device.Address, state)
 			outstations.Add(meter.Outstation)
@@ -63,10 +69,17 @@ func attachDNP3(outstations *dnp3sim.Bus) func(catalog.Device, *sim.State) (func
 	}
 }
 
-func attachIEC101(links *iecsim.Wire) func(catalog.Device, *sim.State) (func(), error) {
-	return func(device catalog.Device, state *sim.State) (func(), error) {
+func attachIEC101(links *iecsim.Wire) func(*Meter) (func(), error) {
+	return func(m *Meter) (func(), error) {
+		device, state := m.device, m.state
 		if device.Address >= math.MaxUint8 {
 			return nil, fail.Invalid("address %d; a one-octet link address is 1 to 254", device.Address)
+		}
+		if m.listed != nil {
+			size := cmp.Or(device.IEC101.ObjectAddressSize, 2)
+			station, restart := m.listed.Station(device.Address, asdu.Format{CauseSize: 1, CommonSize: 1, AddressSize: size})
+			links.Add(&iecsim.Link{Station: station, Address: device.Address})
+			return restart, nil
 		}
 		meter := pm130sim.New(state, pm130sim.Config{Address: device.Address, Serial: true})
 		links.Add(&iecsim.Link{Station: meter.Station, Address: device.Address})
@@ -75,25 +88,39 @@ func attachIEC101(links *iecsim.Wire) func(catalog.Device, *sim.State) (func(), 
 }
 
 func newIEC104() bus {
-	var only atomic.Pointer[pm130sim.Meter]
+	var only atomic.Pointer[simline.Handler]
 	serve := func(conn io.ReadWriteCloser) {
-		if meter := only.Load(); meter != nil {
-			meter.Serve104(conn)
+		if handler := only.Load(); handler != nil {
+			(*handler)(conn)
 		}
 	}
-	return bus{serve, func(device catalog.Device, state *sim.State) (func(), error) {
-		meter := pm130sim.New(state, pm130sim.Config{Address: device.Address})
-		if !only.CompareAndSwap(nil, meter) {
+	return bus{serve, func(m *Meter) (restart func(), err error) {
+		if only.Load() != nil {
 			return nil, fail.Invalid("a meter on iec104 has its socket to itself")
 		}
-		return meter.Restart, nil
+		var handler simline.Handler
+		if m.listed != nil {
+			server := new(iecsim.Server104)
+			server.Station, restart = m.listed.Station(m.device.Address, asdu.Format{CauseSize: 2, CommonSize: 2, AddressSize: 3})
+			handler = server.Serve
+		} else {
+			meter := pm130sim.New(m.state, pm130sim.Config{Address: m.device.Address})
+			handler, restart = meter.Serve104, meter.Restart
+		}
+		only.Store(&handler)
+		return restart, nil
 	}}
 }
 
-func attachModbus(units *modbussim.Bus) func(catalog.Device, *sim.State) (func(), error) {
-	return func(device catalog.Device, state *sim.State) (func(), error) {
+func attachModbus(units *modbussim.Bus) func(*Meter) (func(), error) {
+	return func(m *Meter) (func(), error) {
+		device, state := m.device, m.state
 		if device.Address > math.MaxUint8 {
 			return nil, fail.Invalid("address %d; a Modbus unit is 1 to 255", device.Address)
+		}
+		if m.listed != nil {
+			units.Attach(uint8(device.Address), m.listed.Unit())
+			return func() {}, nil
 		}
 		meter := pqmiisim.New(state)
 		meter.Prefill()

@@ -9,21 +9,32 @@ package metertest
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"slices"
+	"strings"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/native"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/internal/sim"
+	"github.com/gridpoll/gridpoll/meters/metertest/internal/sim/listsim"
+	"github.com/gridpoll/gridpoll/meters/pointlist"
 )
 
-// Config describes a simulated meter. Only Model is needed.
+// Config describes a simulated meter. Only Model or PointList is needed.
 type Config struct {
-	Model    string // as in [catalog.Device]
-	Protocol string // empty: the model's usual one
-	Address  uint16 // zero: 1
-	Setup    Setup
+	Model string // as in [catalog.Device]
+	// PointList simulates any list, in place of Model. Rows with standard names
+	// measure the load, and the others are zero until they are Set.
+	PointList *pointlist.List
+	Protocol  string // empty: the model's usual one
+	Address   uint16 // zero: 1
+	Setup     Setup
 
 	Transport Transport
+	// Listen is the "host:port" that TCP serves on. Empty: a free port on 127.0.0.1.
+	Listen string
 	// Baud, if not zero, makes bytes take as long as on a serial wire.
 	Baud int
 	// Beside puts the meter on another's wire, whose protocol, transport and speed
@@ -46,8 +57,12 @@ type Meter struct {
 	device  catalog.Device
 	state   *sim.State
 	wire    *wire
+	listed  *listsim.Device // nil unless the meter is a point list
 	restart func()
 }
+
+// modelsInCode have a simulator of their own.
+var modelsInCode = []string{"pm296", "em920", "sa300", "pm130", "pqmii", "sunspec"}
 
 // Start starts a simulated meter. Close it when done.
 func Start(config Config) (*Meter, error) {
@@ -68,12 +83,17 @@ func start(config Config) (*Meter, error) {
 		return nil, err
 	}
 	m := &Meter{device: device, state: sim.NewState(setup)}
+	if list := device.List(); list != nil {
+		m.listed = listsim.New(list, m.state)
+	} else if !slices.Contains(modelsInCode, device.Model) {
+		return nil, fail.Invalid("there is no simulator for the registered model %s", device.Model)
+	}
 	if config.Beside != nil {
 		m.wire = config.Beside.wire
 	} else if m.wire, err = newWire(device.Protocol, config); err != nil {
 		return nil, err
 	}
-	if m.restart, err = m.wire.attach(m.device, m.state); err != nil {
+	if m.restart, err = m.wire.attach(m); err != nil {
 		if config.Beside == nil {
 			m.Close()
 		}
@@ -86,7 +106,8 @@ func start(config Config) (*Meter, error) {
 // describe returns the meter's description, but for its endpoint.
 func describe(config Config) (catalog.Device, error) {
 	device := catalog.Device{
-		Model: config.Model, Protocol: config.Protocol, Address: cmp.Or(config.Address, 1), Password: config.Setup.Password,
+		Model: config.Model, PointList: config.PointList, Protocol: config.Protocol,
+		Address: cmp.Or(config.Address, 1), Password: config.Setup.Password,
 	}
 	switch {
 	case config.Beside != nil:
@@ -94,7 +115,26 @@ func describe(config Config) (catalog.Device, error) {
 	case config.Transport == PTY:
 		device.Endpoint = "serial:///pty" // so that the usual protocol is a serial one
 	}
-	return device.Resolve()
+	device, err := device.Resolve()
+	if device.Protocol == "iec101" && device.PointList != nil && slices.ContainsFunc(device.PointList.Rows(), needsThreeOctets) {
+		device.IEC101.ObjectAddressSize = 3
+	}
+	return device, err
+}
+
+func needsThreeOctets(row pointlist.Row) bool {
+	control, _, _ := strings.Cut(row.Control, " ")
+	_, point, _ := native.Split(row.Address)
+	_, command, _ := native.Split(control)
+	return max(point, command) > math.MaxUint16
+}
+
+// name returns the name under which the state keeps a quantity.
+func (m *Meter) name(quantity meters.Quantity) meters.Quantity {
+	if m.listed != nil {
+		return m.listed.Name(quantity)
+	}
+	return quantity
 }
 
 // Device describes the meter for [catalog.Open].
@@ -102,12 +142,13 @@ func (m *Meter) Device() catalog.Device { return m.device }
 
 // Set fixes a quantity at a value in base units, and with it those that follow
 // from it, such as its maximum. The meter rounds it to its own resolution. A
-// quantity that the model lacks is an error.
+// quantity that the model lacks is an error. On a point list, NaN is sent as the
+// row's missing value.
 func (m *Meter) Set(quantity meters.Quantity, value float64) error {
 	if err := checkQuantity(m.device, quantity); err != nil {
 		return fmt.Errorf("metertest: %w", err)
 	}
-	m.state.Set(quantity, value)
+	m.state.Set(m.name(quantity), value)
 	return nil
 }
 
@@ -122,7 +163,7 @@ func (m *Meter) SetLoad(load Load) error {
 }
 
 // Value returns a quantity's true value, before the meter rounds it.
-func (m *Meter) Value(quantity meters.Quantity) float64 { return m.state.Value(quantity) }
+func (m *Meter) Value(quantity meters.Quantity) float64 { return m.state.Value(m.name(quantity)) }
 
 // Restart cycles the meter's power. It comes back installed as setup says.
 func (m *Meter) Restart(setup Setup) error {

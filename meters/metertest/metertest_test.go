@@ -43,11 +43,15 @@ func TestEveryModelOnEveryTransport(t *testing.T) {
 		for name, transport := range map[string]metertest.Transport{"tcp": metertest.TCP, "pty": metertest.PTY, "memory": metertest.Memory} {
 			t.Run(model.Name+"/"+name, func(t *testing.T) {
 				sim, meter := start(t, metertest.Config{Model: model.Name, Address: 9, Transport: transport})
-				wantReading(t, meter, meters.CurrentL2, 104)
+				current, before, after := meters.CurrentL2, 104.0, 52.0
+				if model.Name == "sdm120" { // it has one phase
+					current, before, after = meters.CurrentL1, 100, 50
+				}
+				wantReading(t, meter, current, before)
 				if err := errors.Join(sim.SetLoad(metertest.Load{Current: 50}), sim.Set(meters.Frequency, 59.9)); err != nil {
 					t.Fatal(err)
 				}
-				wantReading(t, meter, meters.CurrentL2, 52)
+				wantReading(t, meter, current, after)
 				wantReading(t, meter, meters.Frequency, 59.9)
 			})
 		}

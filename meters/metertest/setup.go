@@ -1,6 +1,7 @@
 package metertest
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
@@ -56,5 +57,5 @@ func checkQuantity(device catalog.Device, quantity meters.Quantity) error {
 	for i, point := range points {
 		names[i] = point.Quantity
 	}
-	return fail.Invalid("the %s has no quantity %q; the nearest is %q", device.Model, quantity, suggest.Nearest(string(quantity), names))
+	return fail.Invalid("the %s has no quantity %q; the nearest is %q", cmp.Or(device.Model, "point list"), quantity, suggest.Nearest(string(quantity), names))
 }

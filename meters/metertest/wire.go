@@ -1,17 +1,17 @@
 package metertest
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/sim/simline"
-	"github.com/gridpoll/gridpoll/meters/catalog"
-	"github.com/gridpoll/gridpoll/meters/internal/sim"
 )
 
 // Faults says how a wire misbehaves. A count n spoils one frame in n of those that
@@ -56,12 +56,15 @@ func newWire(protocol string, config Config) (w *wire, err error) {
 	if config.Baud != 0 && (config.Baud < 50 || config.Baud > 4_000_000) {
 		return nil, fail.Invalid("baud %d; use 50 to 4000000, or zero for no limit", config.Baud)
 	}
+	if config.Listen != "" && config.Transport != TCP {
+		return nil, fail.Invalid("Listen is for the transport TCP")
+	}
 	w = &wire{protocol: protocol, baud: config.Baud, bus: buses[protocol](), taken: map[uint16]bool{}}
 	w.server = simline.New(w.bus.serve)
 	w.setFaults(Faults{})
 	switch config.Transport {
 	case TCP:
-		w.endpoint, err = w.server.ListenTCP()
+		w.endpoint, err = w.listen(cmp.Or(config.Listen, "127.0.0.1:0"))
 	case PTY:
 		w.endpoint, err = w.server.ListenPTY()
 	case Memory:
@@ -75,8 +78,18 @@ func newWire(protocol string, config Config) (w *wire, err error) {
 	return w, err
 }
 
+func (w *wire) listen(address string) (endpoint string, err error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return "", err
+	}
+	w.server.Serve(listener)
+	return "tcp://" + listener.Addr().String(), nil
+}
+
 // attach puts a meter on the wire and returns what cycles its power.
-func (w *wire) attach(device catalog.Device, state *sim.State) (restart func(), err error) {
+func (w *wire) attach(m *Meter) (restart func(), err error) {
+	device := m.device
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	switch {
@@ -85,7 +98,7 @@ func (w *wire) attach(device catalog.Device, state *sim.State) (restart func(), 
 	case w.taken[device.Address]:
 		return nil, fail.Invalid("address %d is taken on that wire", device.Address)
 	}
-	if restart, err = w.bus.attach(device, state); err == nil {
+	if restart, err = w.bus.attach(m); err == nil {
 		w.taken[device.Address] = true
 	}
 	return restart, err

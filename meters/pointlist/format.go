@@ -56,7 +56,9 @@ var formats = [formatCount]struct {
 
 func (f format) String() string { return formats[f].name }
 func (f format) registers() int { return formats[f].registers }
-func (f format) isFloat() bool  { return f == float32Format || f == float64Format || f == fourQuadrantFormat }
+func (f format) isFloat() bool {
+	return f == float32Format || f == float64Format || f == fourQuadrantFormat
+}
 
 var formatsBySpelling, formatNames = func() (map[string]format, []string) {
 	known, names := map[string]format{}, []string(nil)

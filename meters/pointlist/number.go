@@ -20,7 +20,9 @@ var one = factor{1, 1, 0}
 
 func (f factor) times(x float64) float64 { return scale.Decimal(x*f.num/f.den, f.exponent) }
 func (f factor) inverse() factor         { return factor{f.den, f.num, -f.exponent} }
-func (f factor) by(g factor) factor      { return factor{f.num * g.num, f.den * g.den, f.exponent + g.exponent} }
+func (f factor) by(g factor) factor {
+	return factor{f.num * g.num, f.den * g.den, f.exponent + g.exponent}
+}
 
 func (f factor) isWhole() bool { return f.times(1) == math.Trunc(f.times(1)) }
 

@@ -142,7 +142,7 @@ func (f *Fetcher) Run(ctx context.Context, read Read) error {
 func (b *block) isFaulty() bool { return b.state == faulty }
 
 func (r *run) all(ctx context.Context) error {
-	var next *block // of those at rest, the one whose rest ends first
+	var next *block                      // of those at rest, the one whose rest ends first
 	for i := 0; i < len(r.blocks); i++ { //nolint:intrange // try appends the parts of a block
 		switch b := r.blocks[i]; {
 		case b.isFaulty() && time.Now().Before(b.until):

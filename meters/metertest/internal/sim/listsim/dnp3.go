@@ -31,7 +31,7 @@ func (d *Device) Outstation(address uint16) *dnp3sim.Outstation {
 			point.Value = min(max(math.Round(number), 0), most)
 		}
 		if table.Set(g.static, g.variation, point); isChange {
-			point.Time = uint64(d.state.Now().UnixMilli())
+			point.Time = d.state.Now().UnixMilli()
 			outstation.AddEvent(dnp3sim.Event{Class: 1, Group: g.event, Variation: g.eventVariation, Object: point})
 		}
 	})

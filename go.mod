@@ -10,4 +10,4 @@ require (
 
 require golang.org/x/sync v0.25.0
 
-require golang.org/x/text v0.43.0 // indirect
+require golang.org/x/text v0.43.0

@@ -17,7 +17,7 @@ func simulate() (meters []fleet.Meter, stop func(), err error) {
 			simulated.Close()
 		}
 	}
-	for _, model := range catalog.Models() {
+	for _, model := range catalog.Models()[:5] {
 		simulated, err := metertest.Start(metertest.Config{Model: model.Name})
 		if err != nil {
 			stop()

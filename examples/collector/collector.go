@@ -6,75 +6,84 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"maps"
 	"net"
 	"net/http"
-	"os"
-	"slices"
-	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/gridpoll/gridpoll/examples/collector/internal/deliver"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/fleet"
-	"github.com/gridpoll/gridpoll/examples/collector/internal/lease"
-	"github.com/gridpoll/gridpoll/examples/collector/internal/metrics"
-	"github.com/gridpoll/gridpoll/examples/collector/internal/publish"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/status"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/store"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
 // At a stop, the outputs get this long to finish.
 const flushTime = 3 * time.Second
 
-// collector joins the poller to its outputs.
+// Without -data, a little history is kept in memory for the page and the CSV.
+var inMemory = store.Config{MaxBytes: 16 << 20, Keep: 48 * time.Hour, KeepLong: 35 * 24 * time.Hour}
+
+// collector joins the poller to the store and the outputs.
 type collector struct {
-	options
-	log   *slog.Logger
-	abort context.CancelCauseFunc // stops the collector with a failure
+	*options
+	log    *slog.Logger
+	stdout io.Writer
+	abort  context.CancelCauseFunc // stops the collector with a failure
 
-	lines  map[string][]fleet.Meter
-	models map[string]string // by meter
+	// What the parts read and add to.
+	store    *store.Store // in memory without -data
+	board    *status.Board
+	outputs  *deliver.Hub
+	registry *prometheus.Registry
+	checks   []check
+	mux      *http.ServeMux
+	server   *http.Server // a part may wrap its Handler
+	listener net.Listener // a part may wrap it
 
-	poller    *poller.Poller
-	metrics   *metrics.Meters
-	served    prometheus.Gauge
-	publisher *publish.Publisher // nil without -nats
-	printer   *printer           // nil without -json
+	loader       fleet.Loader
+	reloadFailed atomic.Bool
+	roster       roster
+	serveLines   func(context.Context)
+	linesServed  atomic.Int32
+	unserved     func() int
+	poller       *poller.Poller
+	members      sync.Map // *member by name
+	counters     sync.Map // guard.State by name
 }
 
 // run collects until ctx ends or an output fails for good.
-func (c *collector) run(ctx context.Context, meters []fleet.Meter, listener net.Listener, stdout io.Writer) (err error) {
+func (c *collector) run(ctx context.Context, meters []fleet.Meter) (err error) {
 	work, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	c.abort, c.lines, c.models = abort, map[string][]fleet.Meter{}, map[string]string{}
-	for _, m := range meters {
-		c.lines[m.Line], c.models[m.Name] = append(c.lines[m.Line], m), m.Device.Model
-	}
+	c.abort, c.serveLines, c.unserved = abort, c.serveAll, func() int { return 0 }
 
-	if c.json {
-		c.printer = newPrinter(stdout)
+	if c.store, err = c.openStore(); err != nil {
+		return fmt.Errorf("-data: %w", err)
 	}
-	if c.nats != "" {
-		c.publisher, err = publish.Connect(publish.Config{
-			URL: c.nats, Credentials: c.creds, Prefix: c.prefix, QueueBytes: c.queueMiB << 20, Logger: c.log,
-		})
-		if err != nil {
-			return fmt.Errorf("-nats: %w", err)
+	defer func() { err = errors.Join(err, c.store.Close()) }()
+	c.outputs = c.newHub()
+	defer c.flush()
+	c.board = status.NewBoard(func(name string) (poller.Health, bool) { return c.poller.Health(name) })
+	c.setFleet(meters)
+	c.prepareServer()
+	for _, p := range c.parts {
+		if err := p.start(c); err != nil {
+			return err
 		}
 	}
-	defer c.flush()
 	if c.poller, err = poller.New(c.handlers()); err != nil {
 		return err
 	}
 	defer c.poller.Close()
-	server := c.newServer()
-	defer server.Close()
-	go func() { abort(server.Serve(listener)) }()
+	defer c.server.Close()
+	go func() { abort(c.server.Serve(c.listener)) }()
 
-	c.log.Info("collecting", "meters", len(meters), "lines", len(c.lines), "metrics", "http://"+listener.Addr().String()+"/metrics")
+	c.log.Info("collecting", "meters", len(meters), "lines", len(c.roster.lineNames()), "metrics", "http://"+c.listener.Addr().String()+"/metrics")
+	go c.reloadOnRequest(work)
 	c.serveLines(work)
 	if cause := context.Cause(work); !errors.Is(cause, context.Cause(ctx)) {
 		return cause
@@ -83,44 +92,31 @@ func (c *collector) run(ctx context.Context, meters []fleet.Meter, listener net.
 	return nil
 }
 
-func (c *collector) newServer() *http.Server {
-	c.metrics = metrics.NewMeters(c.poller.Health)
-	c.served = prometheus.NewGauge(prometheus.GaugeOpts{Name: "gridpoll_lines_served", Help: "The lines that this collector is polling."})
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(c.metrics, c.served, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	if c.publisher != nil {
-		registry.MustRegister(metrics.NATS(c.publisher.Stats)...)
+func (c *collector) openStore() (*store.Store, error) {
+	config := c.data
+	if config.Dir == "" {
+		config = inMemory
 	}
-	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
-	mux.Handle("GET /{$}", http.RedirectHandler("/metrics", http.StatusFound))
-	return &http.Server{Handler: mux, ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 5 * time.Minute}
+	config.Logger = c.log
+	return store.Open(config)
 }
 
-// serveLines polls all lines, or with -share this collector's part, until ctx ends.
-func (c *collector) serveLines(ctx context.Context) {
-	if c.share {
-		host, _ := os.Hostname() // only a hint to operators
-		lease.Share(ctx, lease.Config{
-			Store: &lease.Bucket{JetStream: c.publisher.JetStream(), Name: strings.ToUpper(c.prefix) + "_LEASES"},
-			Name:  host, Lines: slices.Collect(maps.Keys(c.lines)), Duration: c.lease, Serve: c.serveLine, Logger: c.log,
-		})
-		return
+func (c *collector) newHub() *deliver.Hub {
+	config := deliver.Config{QueueBytes: c.queueMiB << 20, Logger: c.log, Abort: c.abort}
+	if c.store.OnDisk() {
+		config.Store = c.store
 	}
-	var lines sync.WaitGroup
-	for line := range c.lines {
-		lines.Go(func() { c.serveLine(ctx, line, nil) })
-	}
-	lines.Wait()
+	return deliver.NewHub(config)
+}
+
+func (c *collector) setFleet(meters []fleet.Meter) {
+	c.board.SetFleet(meters)
+	c.roster.set(meters)
 }
 
 func (c *collector) flush() {
 	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 	defer cancel()
-	if c.publisher != nil {
-		c.publisher.Close(ctx)
-	}
-	if c.printer != nil {
-		c.printer.finish(ctx)
-	}
+	_ = c.store.Sync(ctx) // closing the store reports a failure
+	c.outputs.Close(ctx)
 }

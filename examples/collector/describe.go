@@ -20,8 +20,11 @@ func describe(out io.Writer, meters []fleet.Meter) {
 			if g.Align {
 				interval += " aligned"
 			}
+			if g.Zone != nil {
+				interval += " in " + g.Zone.String()
+			}
 			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%d\t%s\t%s\t%s\n",
-				m.Name, m.Device.Model, m.Device.Protocol, m.Device.Endpoint, m.Device.Address,
+				m.Name, m.Source().Model, m.Device.Protocol, m.Device.Endpoint, m.Device.Address,
 				g.Name, interval, cmp.Or(strings.Trim(fmt.Sprint(g.Quantities), "[]"), "(standard)"))
 		}
 	}

@@ -2,87 +2,133 @@ package main
 
 import (
 	"context"
-	"fmt"
+	"errors"
+	"slices"
+	"time"
 
+	"github.com/gridpoll/gridpoll/examples/collector/internal/guard"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/energy"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
 func (c *collector) handlers() poller.Config {
 	config := poller.Config{OnResult: c.onResult, OnStatus: c.onStatus, OnEventError: c.onEventError}
 	// Without a place to keep events, acknowledging them would lose them.
-	if c.publisher != nil || c.printer != nil {
+	if c.store.OnDisk() || !c.outputs.Empty() {
 		config.OnEvent = c.onEvent
 	}
 	return config
 }
 
+// member is for the handlers, which are called only for one that is listed.
+func (c *collector) member(name string) *member {
+	m, _ := c.members.Load(name)
+	return m.(*member)
+}
+
 func (c *collector) onStatus(_ context.Context, h poller.Health) {
-	if h.Status == poller.Online {
+	switch c.board.StateChanged(); {
+	case c.member(h.Meter).stopping.Load():
+	case h.Status == poller.Online:
 		c.log.Info("meter online", "meter", h.Meter)
-	} else {
+	default:
 		c.log.Warn("meter offline", "meter", h.Meter, "error", h.Err)
 	}
 }
 
 func (c *collector) onEventError(_ context.Context, meter string, err error) {
-	c.log.Warn("event stream failed", "meter", meter, "error", err)
+	if !c.member(meter).stopping.Load() {
+		c.log.Warn("event stream failed", "meter", meter, "error", err)
+	}
 }
 
 func (c *collector) onResult(ctx context.Context, result poller.Result) {
-	c.metrics.Record(result)
-	if result.Err != nil {
+	m := c.member(result.Meter)
+	entry := m.entry.Load()
+	group := entry.Groups[slices.IndexFunc(entry.Groups, func(g poller.Group) bool { return g.Name == result.Group })]
+	if result.Err != nil && m.stopping.Load() {
 		return
 	}
-	if err := c.passOn(ctx, result); err != nil && ctx.Err() == nil {
-		c.log.Warn("readings were not passed on", "meter", result.Meter, "error", err)
+	c.logPoll(m, group, result)
+	if result.Err != nil {
+		if m.identifyFrom = (time.Time{}); m.overflow != nil {
+			m.overflow.interrupted()
+		}
+		c.board.Record(result, nil)
+		return
+	}
+	if identity, ok := m.identify(ctx); ok {
+		c.board.Identify(m.name, identity)
+	}
+
+	r := record.OfPoll(entry.Source(), group.Interval, result)
+	settings := guard.Settings{MaxRate: entry.Billing.MaxPower, Limit: entry.Billing.Limit, Zone: entry.Zone()}
+	updates := m.counters.Add(settings, result.Start.Add(result.Latency), m.serial, r.Readings)
+	r.AddCounters(updates)
+	c.logCounters(m, updates)
+	c.board.Record(result, updates)
+	c.store.AddPoll(r, updates, m.counters)
+	if !c.store.OnDisk() {
+		c.outputs.QueuePoll(r)
 	}
 }
 
-func (c *collector) passOn(ctx context.Context, result poller.Result) error {
-	model := c.models[result.Meter]
-	if c.publisher != nil {
-		if err := c.publisher.Readings(model, result); err != nil {
-			return err
+// logPoll tells of readings that are late or lost. A meter that is offline has had
+// its line in the log.
+func (c *collector) logPoll(m *member, group poller.Group, result poller.Result) {
+	switch {
+	case result.Err != nil:
+		if h, _ := c.poller.Health(m.name); result.Retries == 0 && h.Status != poller.Offline && m.mayWarn(group.Name, group.Interval) {
+			c.log.Warn("poll failed, and is retried until the next is due", "meter", m.name, "group", group.Name, "due", result.Due, "error", result.Err)
+		}
+	case result.Retries > 0 && group.Align:
+		c.log.Info("poll succeeded late", "meter", m.name, "group", group.Name, "due", result.Due, "retries", result.Retries)
+	case result.Skipped > 0 && group.Align && m.mayWarn(group.Name, group.Interval):
+		c.log.Warn("polls were missed", "meter", m.name, "group", group.Name, "polls", result.Skipped)
+	}
+}
+
+func (c *collector) logCounters(m *member, updates []guard.Update) {
+	for _, u := range updates {
+		for _, mark := range u.Marks {
+			if mark.Change != energy.Counted && mark.Change != energy.First && m.mayWarn("\x00"+string(u.Quantity), 0) {
+				c.log.Warn("a counter has broken off", "meter", m.name, "quantity", u.Quantity, "change", mark.Change, "at", mark.Time)
+			}
 		}
 	}
-	if c.printer == nil {
-		return nil
-	}
-	lines, err := record.Lines(model, result)
-	if err != nil {
-		return err
-	}
-	return c.print(ctx, lines)
 }
 
-// onEvent returns nil, and so acknowledges the event, once every output has it.
-func (c *collector) onEvent(ctx context.Context, meter string, event meters.Event) error {
-	model := c.models[meter]
+// onEvent returns nil, and so acknowledges the event, once it is safe.
+func (c *collector) onEvent(_ context.Context, meter string, event meters.Event) error {
+	m, arrived := c.member(meter), time.Now()
+	source := m.entry.Load().Source()
 	if event.Kind == meters.Loss {
 		c.log.Warn("the meter has lost events", "meter", meter)
 	}
-	if c.publisher != nil {
-		if err := c.publisher.Event(ctx, meter, model, event); err != nil {
-			return err
-		}
+	err := c.keepEvent(m.patience, record.OfEvent(source, m.ids.Of(meter, event), event))
+	if err == nil && m.overflow != nil && m.overflow.handled(event, arrived) {
+		c.log.Warn("the meter's buffer was full, so it has probably lost events", "meter", meter)
+		err = c.keepEvent(m.patience, record.Loss(source))
 	}
-	if c.printer == nil {
+	if errors.Is(context.Cause(m.patience), errPastKeeping) {
 		return nil
 	}
-	line, err := record.Event(meter, model, event)
-	if err != nil {
-		return err
-	}
-	return c.print(ctx, append(line, '\n'))
+	return err
 }
 
-// print stops the collector if standard output fails, as on a full disk.
-func (c *collector) print(ctx context.Context, lines []byte) error {
-	err := c.printer.print(ctx, lines)
-	if err != nil && ctx.Err() == nil {
-		c.abort(fmt.Errorf("standard output: %w", err))
+// keepEvent waits until the event is on disk, or without a disk in every output.
+// If ctx ends first, the event stays on its way.
+func (c *collector) keepEvent(ctx context.Context, r record.Record) error {
+	stored := c.store.AddEvent(r)
+	if !c.store.OnDisk() {
+		return c.outputs.QueueEvent(ctx, r)
 	}
-	return err
+	select {
+	case <-stored:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }

@@ -1,5 +1,5 @@
-// Collector polls a fleet of meters for Prometheus, NATS JetStream and JSON
-// lines. Without a fleet file it polls one simulated meter of each model.
+// Collector polls a fleet of meters for a store, Prometheus, NATS JetStream and
+// JSON lines. Without a fleet file it polls five simulated meters.
 //
 //	go run -C examples/collector . -listen 127.0.0.1:9464
 //
@@ -31,6 +31,8 @@ const (
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the program at once
+	signal.Notify(hangups, syscall.SIGHUP)
+	signal.Ignore(syscall.SIGPIPE) // a reader that has gone is an error to report, after a flush
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
@@ -46,6 +48,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		return fail(exitMistake, err)
 	}
 
+	c := &collector{options: o, log: slog.New(slog.NewTextHandler(stderr, nil)), stdout: stdout}
 	var meters []fleet.Meter
 	if o.fleet == "" {
 		var stop func()
@@ -53,7 +56,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			return fail(exitFailure, err)
 		}
 		defer stop()
-	} else if meters, err = fleet.Load(o.fleet); err != nil {
+		c.log.Warn("the meters are simulated: name real ones with -fleet")
+	} else if meters, err = c.loader.Load(o.fleet); err != nil {
 		return fail(exitMistake, err)
 	}
 	if o.check {
@@ -61,13 +65,11 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		return 0
 	}
 
-	listener, err := net.Listen("tcp", o.listen)
-	if err != nil {
+	if c.listener, err = net.Listen("tcp", o.listen); err != nil {
 		return fail(exitFailure, fmt.Errorf("-listen: %w", err))
 	}
-	defer listener.Close()
-	c := &collector{options: o, log: slog.New(slog.NewTextHandler(stderr, nil))}
-	if err := c.run(ctx, meters, listener, stdout); err != nil {
+	defer c.listener.Close()
+	if err := c.run(ctx, meters); err != nil {
 		return fail(exitFailure, err)
 	}
 	return 0

@@ -4,12 +4,11 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/fleet"
-	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/metertest"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
-// simulate starts a meter of each model on loopback.
+// simulate starts a meter of five models on loopback.
 func simulate() (meters []fleet.Meter, stop func(), err error) {
 	var running []*metertest.Meter
 	stop = func() {
@@ -17,8 +16,8 @@ func simulate() (meters []fleet.Meter, stop func(), err error) {
 			simulated.Close()
 		}
 	}
-	for _, model := range catalog.Models()[:5] {
-		simulated, err := metertest.Start(metertest.Config{Model: model.Name})
+	for _, model := range []string{"pm296", "em920", "sa300", "pm130", "pqmii"} {
+		simulated, err := metertest.Start(metertest.Config{Model: model})
 		if err != nil {
 			stop()
 			return nil, nil, err
@@ -26,7 +25,7 @@ func simulate() (meters []fleet.Meter, stop func(), err error) {
 		running = append(running, simulated)
 		device := simulated.Device()
 		meters = append(meters, fleet.Meter{
-			Name: "simulated-" + model.Name, Line: device.Endpoint, Device: device,
+			Name: "simulated-" + model, Line: device.Endpoint, Device: device,
 			Groups: []poller.Group{{Name: "default", Interval: time.Second}},
 		})
 	}

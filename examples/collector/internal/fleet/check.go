@@ -62,6 +62,9 @@ func (c *checker) check(e entry) Meter {
 	c.open(e)
 	for _, g := range c.readGroups(e) {
 		g.Quantities = c.quantities(e, g.quantities)
+		if g.local {
+			g.Zone = e.Zone()
+		}
 		e.Groups = append(e.Groups, g.Group)
 	}
 	return e.Meter

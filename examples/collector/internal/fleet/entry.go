@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"math"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v4"
@@ -30,6 +31,7 @@ type entry struct {
 type group struct {
 	poller.Group
 	line       int
+	local      bool         // aligned in the billing zone
 	quantities []*yaml.Node // checked once the model is known
 }
 
@@ -83,6 +85,10 @@ func (p *parser) meterKeys(e *entry) keys {
 		"iec101":         func(v pair) { d.IEC101 = p.iec101(v) },
 		"assume":         func(v pair) { d.Assume = p.assumptions(v) },
 		"tls":            func(v pair) { d.TLS = p.tlsConfig(v) },
+		"labels":         func(v pair) { e.Labels = p.labels(e.Labels, v) },
+		"billing_zone":   func(v pair) { e.Billing.Zone = p.zone(v) },
+		"max_power":      func(v pair) { e.Billing.MaxPower = p.amount(v, "W", "250kW") },
+		"energy_limit":   func(v pair) { e.Billing.Limit = p.amount(v, "Wh", "1000000kWh") },
 		"groups":         func(v pair) { e.groups = p.someOf(v, maxGroups) },
 	}
 }
@@ -90,9 +96,16 @@ func (p *parser) meterKeys(e *entry) keys {
 func (p *parser) groupKeys(g *group) keys {
 	return keys{
 		"interval":   func(v pair) { g.Interval = p.duration(v, minInterval) },
-		"align":      func(v pair) { g.Align = p.flag(v) },
+		"align":      func(v pair) { g.Align, g.local = p.alignment(v) },
 		"quantities": func(v pair) { g.quantities = p.someOf(v, maxQuantities) },
 	}
+}
+
+func (p *parser) alignment(v pair) (align, local bool) {
+	if strings.EqualFold(strings.TrimSpace(v.value.Value), "local") {
+		return true, true
+	}
+	return oneOf(p, v, "true or false, or local", switches), false
 }
 
 // someOf refuses an empty list, which could mean the default as well as nothing.

@@ -4,15 +4,18 @@
 package fleet
 
 import (
+	"cmp"
 	"crypto/tls"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"reflect"
 	"time"
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
@@ -29,11 +32,51 @@ type Meter struct {
 	Device   catalog.Device
 	Groups   []poller.Group
 	NoEvents bool
+	Labels   map[string]string
+	Billing  Billing
 }
+
+// Billing is what is known about a meter's energy registers.
+type Billing struct {
+	Zone     *time.Location // nil: that of the meter's clock
+	MaxPower float64        // W, or zero
+	Limit    float64        // Wh, or zero
+}
+
+// Source returns what the meter's records and metrics say of it.
+func (m Meter) Source() record.Source {
+	return record.Source{Meter: m.Name, Model: m.Device.Model, Labels: m.Labels}
+}
+
+// Zone returns the zone in which the meter's days begin.
+func (m Meter) Zone() *time.Location { return cmp.Or(m.Billing.Zone, m.Device.Zone, time.UTC) }
+
+// PolledAlike reports whether two entries differ at most in what can change while
+// the meter is polled. They must come from one [Loader].
+func (m Meter) PolledAlike(other Meter) bool {
+	m.Labels, m.Billing = other.Labels, other.Billing
+	return m.Device.TLS == other.Device.TLS && reflect.DeepEqual(m, other)
+}
+
+// Loader reads a fleet file again and again. What it makes of another file, such
+// as a certificate, stays the same value while that file is unchanged, as the
+// meters on a line that stays open need. Its zero value is ready.
+type Loader struct {
+	shared shared
+}
+
+// shared is the values that meters have in common.
+type shared struct {
+	tls   map[string]*tls.Config // by settings and content
+	zones map[string]*time.Location
+}
+
+// Load reads a fleet file once.
+func Load(path string) ([]Meter, error) { return new(Loader).Load(path) }
 
 // Load reads and checks a fleet file, without reaching any meter. The error has
 // a line for each problem, which begins "path:line:".
-func Load(path string) ([]Meter, error) {
+func (l *Loader) Load(path string) ([]Meter, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -46,11 +89,12 @@ func Load(path string) ([]Meter, error) {
 	if len(data) > maxSize {
 		return nil, fmt.Errorf("%s: a fleet file is at most %d MiB", path, maxSize>>20)
 	}
-	return parse(path, data)
+	return l.parse(path, data)
 }
 
-func parse(path string, data []byte) ([]Meter, error) {
-	p := &parser{dir: filepath.Dir(path), budget: maxValues, tls: map[tlsFiles]*tls.Config{}, zones: map[string]*time.Location{}}
+func (l *Loader) parse(path string, data []byte) ([]Meter, error) {
+	p := &parser{dir: filepath.Dir(path), budget: maxValues, tls: map[tlsFiles]*tls.Config{}, before: l.shared}
+	p.shared = shared{tls: map[string]*tls.Config{}, zones: map[string]*time.Location{}}
 	var fleet []Meter
 	if text, ok := p.decode(data); ok {
 		if root := p.document(text); root != nil {
@@ -60,6 +104,7 @@ func parse(path string, data []byte) ([]Meter, error) {
 	if len(p.problems) > 0 {
 		return nil, p.err(path)
 	}
+	l.shared = p.shared
 	return fleet, nil
 }
 
@@ -70,11 +115,14 @@ func (p *parser) fleet(root *yaml.Node) []Meter {
 	}
 	defaults := entry{group: group{Group: poller.Group{Name: "default", Interval: defaultInterval}}}
 	var list []*yaml.Node
+	var labels map[string]string
 	p.apply(top, keys{
 		"version":  func(pair) {},
 		"defaults": func(v pair) { p.readEntry(&defaults, v.value, false) },
+		"labels":   func(v pair) { labels = p.labels(nil, v) },
 		"meters":   func(v pair) { list = p.list(v) },
 	})
+	defaults.Labels = merged(labels, defaults.Labels)
 	if len(p.problems) > 0 {
 		return nil // each meter would repeat them
 	}

@@ -130,3 +130,5 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func parse(path string, data []byte) ([]Meter, error) { return new(Loader).parse(path, data) }

@@ -48,7 +48,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{with("name: a", `name: "a\nb"`), `3: name: "a\nb" is not a name`},
 		{with("pqmii", "PQM2"), `4: unknown model "PQM2": the nearest is "pqmii"`},
 		{good + "    protocol: modbus_tcp", `7: unknown pqmii protocol "modbus_tcp": the nearest is "modbus-tcp"`},
-		{with("serial://", ""), `5: endpoint "/dev/ttyS0": use tcp://host:port`},
+		{with("serial://", ""), `5: endpoint "/dev/ttyS0": write serial:///dev/ttyS0, or use tcp://host:port`},
 		{with("address: 1", "address: 65536"), `6: address: "65536" is not a whole number from 0 to 65535`},
 		{with("address: 1", "address: 300"), `3: meter "a": address 300`},
 		{good + "    interval: 10", `7: interval: "10" is not a time from 10ms to 24h with its unit`},

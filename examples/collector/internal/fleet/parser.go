@@ -8,7 +8,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"go.yaml.in/yaml/v4"
 
@@ -28,7 +27,8 @@ type parser struct {
 	budget   int    // values that may still be visited
 	problems []problem
 	tls      map[tlsFiles]*tls.Config
-	zones    map[string]*time.Location
+	// What this file's meters share, and what those of the one before did.
+	shared, before shared
 }
 
 type problem struct {

@@ -1,10 +1,12 @@
 package fleet
 
 import (
+	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 )
@@ -22,12 +24,30 @@ func (p *parser) tlsConfig(v pair) *tls.Config {
 		"server_name": func(v pair) { files.serverName = p.text(v) },
 	})
 	if len(p.problems) == before && files != (tlsFiles{}) && p.tls[files] == nil {
-		var err error
-		if p.tls[files], err = files.load(); err != nil {
-			p.fail(v.line, "tls: %v", err)
+		key := fmt.Sprintf("%q %x", files, digest(files.ca, files.cert, files.key))
+		config := p.before.tls[key]
+		if config == nil {
+			var err error
+			if config, err = files.load(); err != nil {
+				p.fail(v.line, "tls: %v", err)
+			}
 		}
+		p.tls[files], p.shared.tls[key] = config, config
 	}
 	return p.tls[files]
+}
+
+// digest tells whether files have changed. Whoever reads them reports any failure.
+func digest(paths ...string) []byte {
+	sum := sha256.New()
+	for _, path := range paths {
+		if file, err := os.Open(path); err == nil {
+			n, _ := io.Copy(sum, io.LimitReader(file, 64<<20))
+			fmt.Fprintln(sum, n)
+			_ = file.Close()
+		}
+	}
+	return sum.Sum(nil)
 }
 
 func (p *parser) path(v pair) string {

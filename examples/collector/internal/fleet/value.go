@@ -1,6 +1,8 @@
 package fleet
 
 import (
+	"cmp"
+	"math"
 	"os"
 	"strconv"
 	"strings"
@@ -77,6 +79,22 @@ func (p *parser) duration(v pair, least time.Duration) time.Duration {
 	})
 }
 
+// amount reads a number above zero with its unit, which may have the prefix k, M or G.
+func (p *parser) amount(v pair, unit, example string) float64 {
+	return scalar(p, v, "a number above zero with its unit, such as "+example, func(text string) (float64, bool) {
+		text, ok := strings.CutSuffix(strings.ReplaceAll(text, " ", ""), unit)
+		factor := 1.0
+		for i, prefix := range []string{"k", "M", "G"} {
+			if number, has := strings.CutSuffix(text, prefix); has {
+				text, factor = number, math.Pow10(3*(i+1))
+				break
+			}
+		}
+		x, positive := parsePositive(text)
+		return x * factor, ok && positive && !math.IsInf(x*factor, 0)
+	})
+}
+
 var switches = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
 
 func (p *parser) flag(v pair) bool { return oneOf(p, v, "true or false", switches) }
@@ -91,10 +109,12 @@ func oneOf[T any](p *parser, v pair, expected string, words map[string]T) T {
 
 func (p *parser) zone(v pair) *time.Location {
 	return scalar(p, v, "a time zone such as Europe/Berlin or UTC", func(text string) (*time.Location, bool) {
-		if p.zones[text] == nil {
-			p.zones[text], _ = time.LoadLocation(text)
+		zone := cmp.Or(p.shared.zones[text], p.before.zones[text])
+		if zone == nil {
+			zone, _ = time.LoadLocation(text)
 		}
-		return p.zones[text], p.zones[text] != nil
+		p.shared.zones[text] = zone
+		return zone, zone != nil
 	})
 }
 

@@ -11,21 +11,21 @@ import (
 // The keys of collectors that are gone are swept away after this long.
 const keyLife = time.Hour
 
+const replicas = 3
+
 // Bucket is a [Store] in NATS. The bucket is created if it is absent.
 type Bucket struct {
-	JetStream jetstream.JetStream
+	JetStream func() jetstream.JetStream // the present connection
 	Name      string
 
-	kv jetstream.KeyValue // set by List, which never overlaps an Update
+	kv      jetstream.KeyValue // set by List, which never overlaps an Update
+	widened time.Time          // when more replicas were last asked for
 }
 
 // List implements [Store]. A watcher is made anew each time, since one that is
 // kept can stay silent for longer than a lease after NATS restarts.
 func (b *Bucket) List(ctx context.Context) (map[string]Entry, error) {
-	kv, err := b.JetStream.KeyValue(ctx, b.Name)
-	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		kv, err = b.JetStream.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: b.Name, TTL: keyLife})
-	}
+	kv, err := b.open(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -49,6 +49,41 @@ func (b *Bucket) List(ctx context.Context) (map[string]Entry, error) {
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
+	}
+}
+
+// open gives the bucket three replicas where a cluster has the servers, since
+// nobody polls while the bucket is away.
+func (b *Bucket) open(ctx context.Context) (jetstream.KeyValue, error) {
+	js := b.JetStream()
+	clustered := js.Conn().ConnectedClusterName() != ""
+	kv, err := js.KeyValue(ctx, b.Name)
+	switch {
+	case errors.Is(err, jetstream.ErrBucketNotFound):
+		config := jetstream.KeyValueConfig{Bucket: b.Name, TTL: keyLife}
+		if clustered {
+			config.Replicas = replicas
+			kv, err = js.CreateKeyValue(ctx, config)
+			if _, refused := errors.AsType[*jetstream.APIError](err); !refused {
+				return kv, err
+			}
+			config.Replicas = 1
+		}
+		return js.CreateKeyValue(ctx, config)
+	case err == nil && clustered && time.Since(b.widened) > time.Minute:
+		b.widened = time.Now()
+		b.widen(ctx, js)
+	}
+	return kv, err
+}
+
+// widen adds replicas to a bucket that was made while servers were missing. If
+// they still are, the bucket works as it is.
+func (b *Bucket) widen(ctx context.Context, js jetstream.JetStream) {
+	if stream, err := js.Stream(ctx, "KV_"+b.Name); err == nil && stream.CachedInfo().Config.Replicas < replicas {
+		config := stream.CachedInfo().Config
+		config.Replicas = replicas
+		_, _ = js.UpdateStream(ctx, config)
 	}
 }
 

@@ -45,12 +45,17 @@ type Entry struct {
 type Config struct {
 	Store Store
 	// Name helps an operator tell the holders apart. It need not be unique.
-	Name     string
-	Lines    []string
+	Name  string
+	Lines []string
+	// Reload, if not nil, is asked before each round for the lines that replace those.
+	Reload   func() []string
 	Duration time.Duration
 	// Serve works a line until ctx ends, and must then return promptly. A process
 	// that was suspended can run before ctx ends, but held is false by then.
-	Serve  func(ctx context.Context, line string, held func() bool)
+	Serve func(ctx context.Context, line string, held func() bool)
+	// Report, if not nil, is told after each round how many lines no collector is
+	// known to serve, and why the round failed, if it did.
+	Report func(unserved int, err error)
 	Logger *slog.Logger
 }
 
@@ -58,7 +63,8 @@ type Config struct {
 type collector struct {
 	Config
 	id      string
-	fleet   string // a digest of Lines
+	fleet   string   // a digest of Lines
+	dropped []string // from Lines, and still ours
 	known   map[string]sighting
 	tenures map[string]*tenure // by line
 	trouble bool               // the latest round failed
@@ -67,16 +73,18 @@ type collector struct {
 // Share serves this collector's part of the lines until ctx ends, then hands
 // them back. It carries on while the store is away, but its leases run out.
 func Share(ctx context.Context, config Config) {
-	config.Lines = slices.Sorted(slices.Values(config.Lines))
 	c := &collector{
 		Config:  config,
 		id:      config.Name + "-" + rand.Text()[:10],
-		fleet:   digest(config.Lines),
 		known:   map[string]sighting{},
 		tenures: map[string]*tenure{},
 	}
 	defer c.leave(context.WithoutCancel(ctx))
+	c.setLines(config.Lines)
 	for {
+		if c.Reload != nil {
+			c.setLines(c.Reload())
+		}
 		err := c.round(ctx)
 		if ctx.Err() != nil {
 			return
@@ -88,6 +96,16 @@ func Share(ctx context.Context, config Config) {
 			return
 		}
 	}
+}
+
+// setLines keeps the lines that were dropped in view, until they are handed back.
+func (c *collector) setLines(lines []string) {
+	lines = slices.Sorted(slices.Values(lines))
+	c.dropped = slices.DeleteFunc(append(c.dropped, c.Lines...), func(line string) bool {
+		_, stays := slices.BinarySearch(lines, line)
+		return stays || c.tenures[line] == nil && c.known[lineKey(line)].Holder != c.id
+	})
+	c.Lines, c.fleet = lines, digest(lines)
 }
 
 func (c *collector) period() time.Duration { return c.Duration / roundsPerLease }
@@ -111,7 +129,7 @@ func (c *collector) round(ctx context.Context) error {
 		return err
 	}
 	var changes []change
-	for _, line := range c.Lines {
+	for _, line := range slices.Concat(c.Lines, c.dropped) {
 		switch key := lineKey(line); {
 		case mine[line], c.tenures[line] != nil && c.known[key].Holder == c.id:
 			changes = append(changes, change{key, claim{Holder: c.id, Line: line}})
@@ -162,4 +180,20 @@ func (c *collector) report(err error) {
 		c.Logger.Info("leases can be renewed again")
 	}
 	c.trouble = err != nil
+	if c.Report != nil {
+		c.Report(c.unserved(), err)
+	}
+}
+
+// unserved counts the lines without a lease that is known to be in force.
+func (c *collector) unserved() (n int) {
+	for _, line := range c.Lines {
+		s, t := c.known[lineKey(line)], c.tenures[line]
+		ours := t != nil && t.held()
+		theirs := s.Holder != "" && s.Holder != c.id && time.Since(s.since) < time.Duration(s.Millis)*time.Millisecond
+		if !ours && !theirs {
+			n++
+		}
+	}
+	return n
 }

@@ -1,35 +1,38 @@
 package metrics
 
 import (
-	"regexp"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/gridpoll/gridpoll/examples/collector/internal/status"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
-// family is a metric with the labels meter and model, and perhaps more.
+// family is a metric with the labels meter and model, those of the meter's site,
+// and perhaps more.
 type family struct {
-	desc *prometheus.Desc
-	kind prometheus.ValueType
+	kind       prometheus.ValueType
+	name, help string
+	labels     []string
 }
 
-func newFamily(kind prometheus.ValueType, name, help string, labels ...string) family {
-	return family{prometheus.NewDesc("gridpoll_"+name, help, append([]string{"meter", "model"}, labels...), nil), kind}
+func newFamily(kind prometheus.ValueType, name, help string, labels ...string) *family {
+	return &family{kind, "gridpoll_" + name, help, labels}
 }
 
-func (f family) send(to chan<- prometheus.Metric, value float64, labels ...string) {
-	to <- prometheus.MustNewConstMetric(f.desc, f.kind, value, labels...)
+func gauge(name, help string) *family {
+	return newFamily(prometheus.GaugeValue, name, help, "quantity")
 }
 
-func gauge(name, help string) family { return newFamily(prometheus.GaugeValue, name, help, "quantity") }
-
-func counter(name, help string) family {
+func counter(name, help string) *family {
 	return newFamily(prometheus.CounterValue, name, help, "quantity")
 }
 
 // A family per unit keeps one unit to a metric, and needs no list of quantities.
-var gauges = map[meters.Unit]family{
+var gauges = map[meters.Unit]*family{
 	meters.Volt:           gauge("voltage_volts", "A voltage."),
 	meters.Ampere:         gauge("current_amperes", "A current."),
 	meters.Watt:           gauge("active_power_watts", "An active power."),
@@ -45,20 +48,48 @@ var gauges = map[meters.Unit]family{
 	meters.NoUnit:         gauge("value", "A ratio, count or state, such as a power factor or a relay."),
 }
 
-var counters = map[meters.Unit]family{
+var counters = map[meters.Unit]*family{
 	meters.WattHour:       counter("active_energy_watthours_total", "An active energy register."),
 	meters.VarHour:        counter("reactive_energy_varhours_total", "A reactive energy register."),
 	meters.VoltAmpereHour: counter("apparent_energy_voltamperehours_total", "An apparent energy register."),
 }
 
-// accumulating matches the energies that are known only to rise. Prometheus
-// would take each fall of any other for a reset.
-var accumulating = regexp.MustCompile(`^energy\.\w+(\.(import|export|total|q[1-4]|l[1-3]|tariff\d+|uncompensated|frozen))*$`)
+var consumption = map[meters.Unit]*family{
+	meters.WattHour:       counter("active_consumption_watthours_total", "What an active energy register has counted, across its resets."),
+	meters.VarHour:        counter("reactive_consumption_varhours_total", "What a reactive energy register has counted, across its resets."),
+	meters.VoltAmpereHour: counter("apparent_consumption_voltamperehours_total", "What an apparent energy register has counted, across its resets."),
+}
 
-func familyOf(point meters.Point) (family, bool) {
-	if f, ok := counters[point.Unit]; ok && accumulating.MatchString(string(point.Quantity)) {
-		return f, true
+// A point list may have any unit.
+var otherUnit = newFamily(prometheus.GaugeValue, "other_value", "A value in a unit that has no metric of its own.", "quantity", "unit")
+
+// scrape sends the series of one meter after another.
+type scrape struct {
+	to    chan<- prometheus.Metric
+	descs map[descKey]*prometheus.Desc
+
+	names, values []string // of the present meter's labels
+	site          string   // those names in one
+}
+
+type descKey struct {
+	*family
+	site string
+}
+
+func (s *scrape) begin(m status.Meter) {
+	source := m.Source()
+	s.names, s.values = []string{"meter", "model"}, []string{source.Meter, source.Model}
+	for _, name := range slices.Sorted(maps.Keys(source.Labels)) {
+		s.names, s.values = append(s.names, name), append(s.values, source.Labels[name])
 	}
-	f, ok := gauges[point.Unit]
-	return f, ok
+	s.site = strings.Join(s.names, ",")
+}
+
+func (s *scrape) send(f *family, value float64, labels ...string) {
+	key := descKey{f, s.site}
+	if s.descs[key] == nil {
+		s.descs[key] = prometheus.NewDesc(f.name, f.help, slices.Concat(s.names, f.labels), nil)
+	}
+	s.to <- prometheus.MustNewConstMetric(s.descs[key], f.kind, value, append(s.values, labels...)...)
 }

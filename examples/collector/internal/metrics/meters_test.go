@@ -14,23 +14,33 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/examples/collector/internal/publish"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/deliver"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/fleet"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/guard"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/status"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
 // rig exports one meter, with a fast group and a slow one.
 type rig struct {
-	*Meters
-	name   string
-	health poller.Health
+	board    *status.Board
+	name     string
+	health   poller.Health
+	counters guard.State
 }
 
 func newRig(name string) *rig {
-	r := &rig{name: name, health: poller.Health{Status: poller.Online}}
-	r.Meters = NewMeters(func(string) (poller.Health, bool) { return r.health, true })
-	r.Add(name, "em920", []poller.Group{{Name: "fast", Interval: time.Second}, {Name: "slow", Interval: time.Minute}})
+	r := &rig{name: name, health: poller.Health{Status: poller.Online}, counters: guard.State{}}
+	r.board = status.NewBoard(func(string) (poller.Health, bool) { return r.health, true })
+	r.board.SetFleet([]fleet.Meter{{Name: name, Device: catalog.Device{Model: "em920"}}})
+	r.board.Start(name, []poller.Group{{Name: "fast", Interval: time.Second}, {Name: "slow", Interval: time.Minute}})
 	return r
+}
+
+func (r *rig) Record(result poller.Result) {
+	r.board.Record(result, r.counters.Add(guard.Settings{}, result.Start, "", result.Readings))
 }
 
 func (r *rig) poll(group string, readings ...meters.Reading) {
@@ -39,7 +49,9 @@ func (r *rig) poll(group string, readings ...meters.Reading) {
 
 func (r *rig) scrape() string {
 	registry, response := prometheus.NewRegistry(), httptest.NewRecorder()
-	registry.MustRegister(append(NATS(func() publish.Stats { return publish.Stats{Connected: true, Stored: 7, Dropped: 2, QueuedBytes: 9} }), r)...)
+	registry.MustRegister(Meters(r.board), NATS(func() (bool, deliver.Health) {
+		return true, deliver.Health{Readings: deliver.Flow{Delivered: 7, Dropped: 2, QueuedBytes: 9}}
+	}))
 	promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(response, httptest.NewRequest("GET", "/", nil))
 	return response.Body.String()
 }
@@ -76,6 +88,7 @@ func TestNamesAndValues(t *testing.T) {
 			reading("current.l1", 9999, "A", meters.OverRange),
 			reading("current.n", math.NaN(), "", meters.Unsupported))
 		r.expect(t, "",
+			`active_consumption_watthours_total{…,quantity="energy.active.import"} 0`,
 			`active_energy_level_watthours{…,quantity="energy.active.net"} -5`,
 			`active_energy_watthours_total{…,quantity="energy.active.import"} 1200`,
 			`meter_event_errors_total{…} 4`, `meter_events_total{…} 3`,
@@ -120,7 +133,7 @@ func TestOnlyCurrentValuesAreExported(t *testing.T) {
 			r.Record(poller.Result{Meter: "m", Group: "fast", Start: time.Now(), Err: gridpoll.ErrTimeout})
 		}, []string{`frequency_hertz{…,quantity="frequency"} 51`}},
 		"offline": {func(r *rig) { r.health.Status = poller.Offline }, nil},
-		"removed": {func(r *rig) { r.Remove("m") }, nil},
+		"removed": {func(r *rig) { r.board.Stop("m") }, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -147,7 +160,7 @@ func TestEveryFamilyPassesTheLinter(t *testing.T) {
 	r.poll("slow", all...)
 	text := r.scrape()
 	problems, err := promlint.New(strings.NewReader(text)).Lint()
-	if err != nil || len(problems) > 0 || strings.Count(text, `{meter="hall \"B\\2\" {é}",model="em920",quantity=`) != 16 {
+	if err != nil || len(problems) > 0 || strings.Count(text, `{meter="hall \"B\\2\" {é}",model="em920",quantity=`) != 16+len(consumption) {
 		t.Errorf("got %v and %v for:\n%s", err, problems, text)
 	}
 }

@@ -1,7 +1,4 @@
-// Package publish stores readings and events in NATS JetStream.
-//
-// Readings wait in a bounded queue, since a newer one soon follows. An event is
-// the only record of what happened, so the caller waits until it is stored.
+// Package publish is the output to NATS JetStream.
 package publish
 
 import (
@@ -10,74 +7,75 @@ import (
 	"log/slog"
 	"net/url"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-	"golang.org/x/time/rate"
-
-	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
-	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
 const (
-	ackTimeout = 5 * time.Second
-	retryPause = 250 * time.Millisecond
+	ackTimeout  = 5 * time.Second
+	redialPause = 500 * time.Millisecond
 )
 
 // Config describes a [Publisher].
 type Config struct {
-	URL         string
-	Credentials string // a .creds file, or ""
-	Prefix      string // begins subjects, and the names of streams
-	QueueBytes  int    // bounds the readings that wait to be stored
-	Logger      *slog.Logger
+	URL           string
+	Credentials   string // a .creds file, or ""
+	CA, Cert, Key string // PEM files, or ""
+	Prefix        string // begins subjects, and the names of streams
+	Logger        *slog.Logger
 }
 
 // Publisher is safe for concurrent use.
 type Publisher struct {
-	config     Config
-	conn       *nats.Conn
-	js         jetstream.JetStream
-	queue      *queue
-	ids        eventIDs
-	waiting    atomic.Int64 // events
-	complaints rate.Sometimes
-	stop       context.CancelFunc
-	sender     sync.WaitGroup
+	config   Config
+	stop     context.CancelFunc
+	keeper   sync.WaitGroup
+	creating sync.Mutex // a stream
+
+	mu       sync.Mutex
+	js       jetstream.JetStream
+	warnings map[string]string // the cause of each since connecting
 }
 
 // Connect returns even if NATS is away, and keeps trying to reach it.
 func Connect(config Config) (*Publisher, error) {
-	last := map[string]string{} // the cause of each warning since connecting; callbacks never overlap
-	warn := func(what string) nats.ConnErrHandler {
-		return func(_ *nats.Conn, err error) {
-			if err != nil && err.Error() != last[what] {
-				last[what] = err.Error()
-				config.Logger.Warn(what, "error", err)
-			}
-		}
+	p := &Publisher{config: config, warnings: map[string]string{}}
+	closed, err := p.dial()
+	if err != nil {
+		return nil, err
 	}
-	connected := func(c *nats.Conn) {
-		clear(last)
-		config.Logger.Info("connected to NATS", "server", c.ConnectedAddr())
-	}
-	refused := warn("NATS reports an error")
+	ctx, stop := context.WithCancel(context.Background())
+	p.stop = stop
+	p.keeper.Go(func() { p.keep(ctx, closed) })
+	return p, nil
+}
+
+// dial replaces the connection, and returns a channel that is closed with it.
+func (p *Publisher) dial() (<-chan struct{}, error) {
+	closed := make(chan struct{})
 	options := []nats.Option{
 		nats.Name("gridpoll collector"),
 		nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
-		nats.ReconnectWait(2 * retryPause), nats.PingInterval(ackTimeout), nats.FlusherTimeout(ackTimeout),
-		nats.ReconnectBufSize(-1), // the queue is the only buffer
-		nats.ConnectHandler(connected), nats.ReconnectHandler(connected),
-		nats.DisconnectErrHandler(warn("lost NATS")), nats.ReconnectErrHandler(warn("cannot reach NATS")),
-		nats.ErrorHandler(func(c *nats.Conn, _ *nats.Subscription, err error) { refused(c, err) }),
+		nats.ReconnectWait(redialPause), nats.PingInterval(ackTimeout), nats.FlusherTimeout(ackTimeout),
+		nats.ReconnectBufSize(-1), // records wait with the caller
+		nats.ConnectHandler(p.connected), nats.ReconnectHandler(p.connected),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { p.warn("lost NATS", err) }),
+		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { p.warn("cannot reach NATS", err) }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { p.warn("NATS reports an error", err) }),
+		nats.ClosedHandler(func(*nats.Conn) { close(closed) }),
 	}
-	if config.Credentials != "" {
-		options = append(options, nats.UserCredentials(config.Credentials))
+	if p.config.Credentials != "" {
+		options = append(options, nats.UserCredentials(p.config.Credentials))
 	}
-	conn, err := nats.Connect(config.URL, options...)
+	if p.config.CA != "" {
+		options = append(options, nats.RootCAs(p.config.CA))
+	}
+	if p.config.Cert != "" {
+		options = append(options, nats.ClientCert(p.config.Cert, p.config.Key))
+	}
+	conn, err := nats.Connect(p.config.URL, options...)
 	if err != nil {
 		return nil, withoutURL(err)
 	}
@@ -86,11 +84,54 @@ func Connect(config Config) (*Publisher, error) {
 		conn.Close()
 		return nil, err
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	p := &Publisher{config: config, conn: conn, js: js, queue: newQueue(config.QueueBytes), stop: stop}
-	p.complaints.Interval = time.Minute
-	p.sender.Go(func() { p.send(ctx) })
-	return p, nil
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.js = js
+	return closed, nil
+}
+
+// keep dials again whenever the client library gives a connection up, which it
+// does after any error from the server that it does not know.
+func (p *Publisher) keep(ctx context.Context, closed <-chan struct{}) {
+	for {
+		select {
+		case <-closed:
+			p.warn("NATS has closed the connection", p.JetStream().Conn().LastError())
+		case <-ctx.Done():
+			return
+		}
+		select {
+		case <-time.After(redialPause):
+		case <-ctx.Done():
+			return
+		}
+		if next, err := p.dial(); err == nil {
+			closed = next
+		} else {
+			p.warn("cannot reach NATS", err)
+		}
+	}
+}
+
+func (p *Publisher) connected(conn *nats.Conn) {
+	p.mu.Lock()
+	clear(p.warnings)
+	p.mu.Unlock()
+	p.config.Logger.Info("connected to NATS", "server", conn.ConnectedAddr())
+}
+
+// warn logs a cause once in each outage.
+func (p *Publisher) warn(what string, err error) {
+	if err == nil {
+		return
+	}
+	p.mu.Lock()
+	repeated := p.warnings[what] == err.Error()
+	p.warnings[what] = err.Error()
+	p.mu.Unlock()
+	if !repeated {
+		p.config.Logger.Warn(what, "error", err)
+	}
 }
 
 // withoutURL keeps a password in a mistyped URL out of the error.
@@ -101,87 +142,19 @@ func withoutURL(err error) error {
 	return err
 }
 
-// JetStream returns the connection, for other uses.
-func (p *Publisher) JetStream() jetstream.JetStream { return p.js }
-
-// Readings queues a poll, and does not block.
-func (p *Publisher) Readings(model string, result poller.Result) error {
-	data, err := record.Poll(model, result)
-	if err != nil {
-		return err
-	}
-	p.queue.push(message{p.subject(readings, result.Meter), pollID(result), data, len(result.Readings)})
-	return nil
+// JetStream returns the present connection, for other uses.
+func (p *Publisher) JetStream() jetstream.JetStream {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.js
 }
 
-// Event returns nil once JetStream has stored the event. It keeps trying until
-// ctx ends.
-func (p *Publisher) Event(ctx context.Context, meter, model string, event meters.Event) error {
-	data, err := record.Event(meter, model, event)
-	if err != nil {
-		return err
-	}
-	subject, id := p.subject(events, meter), p.ids.of(meter, event)
-	p.waiting.Add(1)
-	defer p.waiting.Add(-1)
-	for {
-		attempt, cancel := context.WithTimeout(ctx, ackTimeout)
-		_, err := p.js.Publish(attempt, subject, data, jetstream.WithMsgID(id), jetstream.WithRetryAttempts(0))
-		cancel()
-		if err == nil {
-			return nil
-		}
-		if err := p.mend(ctx, events, err); err != nil {
-			return err
-		}
-	}
-}
+// Connected reports whether a server is reached.
+func (p *Publisher) Connected() bool { return p.JetStream().Conn().IsConnected() }
 
-// mend prepares for another attempt after a failure. It fails only if ctx ends.
-func (p *Publisher) mend(ctx context.Context, kind kind, cause error) error {
-	if errors.Is(cause, jetstream.ErrNoStreamResponse) {
-		if cause = p.createStream(ctx, kind); cause == nil {
-			return nil
-		}
-	}
-	if ctx.Err() == nil && p.conn.IsConnected() {
-		p.complain(kind, cause)
-	}
-	select {
-	case <-time.After(retryPause):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (p *Publisher) complain(kind kind, cause error) {
-	p.complaints.Do(func() { p.config.Logger.Warn("JetStream does not store "+string(kind), "error", cause) })
-}
-
-// Stats is a Publisher's state.
-type Stats struct {
-	Connected       bool
-	Stored, Dropped uint64 // single readings, not polls
-	QueuedBytes     int
-	EventsWaiting   int64
-}
-
-// Stats returns the present figures.
-func (p *Publisher) Stats() Stats {
-	stats := p.queue.stats()
-	stats.Connected, stats.EventsWaiting = p.conn.IsConnected(), p.waiting.Load()
-	return stats
-}
-
-// Close sends the queued readings until ctx ends, and drops the rest.
-func (p *Publisher) Close(ctx context.Context) {
-	defer context.AfterFunc(ctx, p.stop)()
-	p.queue.close()
-	p.sender.Wait()
+// Close hangs up.
+func (p *Publisher) Close(context.Context) {
 	p.stop()
-	p.conn.Close()
-	if dropped := p.queue.dropAll(); dropped > 0 {
-		p.config.Logger.Warn("readings were not stored before the stop", "readings", dropped)
-	}
+	p.keeper.Wait()
+	p.JetStream().Conn().Close()
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -12,29 +13,63 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/gridpoll/gridpoll/examples/collector/internal/deliver"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/natstest"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
 var noon = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
 
-func connect(t *testing.T, url string, queueBytes int) *Publisher {
+// rig is a publisher that is fed as in a collector without a store.
+type rig struct {
+	*Publisher
+	hub    *deliver.Hub
+	closed sync.Once
+}
+
+func connect(t *testing.T, url string, queueBytes int) *rig {
 	t.Helper()
-	p, err := Connect(Config{URL: url, Prefix: "gridpoll", QueueBytes: queueBytes, Logger: slog.New(slog.DiscardHandler)})
+	return connectWith(t, Config{URL: url}, queueBytes)
+}
+
+func connectWith(t *testing.T, config Config, queueBytes int) *rig {
+	t.Helper()
+	config.Prefix, config.Logger = "gridpoll", slog.New(slog.DiscardHandler)
+	p, err := Connect(config)
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { p.Close(t.Context()) })
-	return p
-}
-
-func queuePoll(t *testing.T, p *Publisher, meter string, second, readings int) {
-	t.Helper()
-	result := poller.Result{Meter: meter, Due: noon.Add(time.Duration(second) * time.Second), Readings: make([]meters.Reading, readings)}
-	if err := p.Readings("em920", result); err != nil {
+	r := &rig{Publisher: p, hub: deliver.NewHub(deliver.Config{QueueBytes: queueBytes, Logger: config.Logger})}
+	if err := r.hub.Add("nats", p); err != nil {
 		t.Fatal(err)
 	}
+	t.Cleanup(func() { r.Close(t.Context()) })
+	return r
+}
+
+func (r *rig) Close(ctx context.Context) { r.closed.Do(func() { r.hub.Close(ctx) }) }
+
+func (r *rig) Event(ctx context.Context, meter, model string, event meters.Event) error {
+	return r.hub.QueueEvent(ctx, record.OfEvent(record.Source{Meter: meter, Model: model}, new(record.EventIDs).Of(meter, event), event))
+}
+
+type Stats struct {
+	Connected       bool
+	Stored, Dropped uint64
+	QueuedBytes     int
+}
+
+func (r *rig) Stats() Stats {
+	flow := r.hub.Health()[0].Readings
+	return Stats{r.Connected(), flow.Delivered, flow.Dropped, flow.QueuedBytes}
+}
+
+func queuePoll(t *testing.T, r *rig, meter string, second, readings int) {
+	t.Helper()
+	result := poller.Result{Meter: meter, Due: noon.Add(time.Duration(second) * time.Second), Readings: make([]meters.Reading, readings)}
+	r.hub.QueuePoll(record.OfPoll(record.Source{Meter: meter, Model: "em920"}, time.Second, result))
 }
 
 func contact(value float64, second int, stamp meters.Stamp) meters.Event {
@@ -60,30 +95,6 @@ func TestSubjectsAndIDsOfVersion1(t *testing.T) {
 	want := []string{"gridpoll.readings.Hall%202%2E%2A%3E%C3%A9%25 77f9bb0733acd1626bf5fe1f8f785465", "gridpoll.events.main-1 408dc40351581bd32f2f54823e2197ac"}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
-	}
-}
-
-func TestOnlyRepeatsShareAnID(t *testing.T) {
-	on, off := contact(1, 0, meters.ValidStamp), contact(0, 0, meters.ValidStamp)
-	later, unstamped := contact(0, 1, meters.ValidStamp), contact(1, 0, meters.NoStamp)
-	for name, tc := range map[string]struct {
-		events   []meters.Event
-		distinct int
-	}{
-		"sent again":         {[]meters.Event{on, on}, 1},
-		"a run sent again":   {[]meters.Event{on, later, on, later}, 2},
-		"bounce in one tick": {[]meters.Event{on, off, on}, 3},
-		"no time stamp":      {[]meters.Event{unstamped, unstamped}, 2},
-		"restarts":           {[]meters.Event{{Kind: meters.Restart}, {Kind: meters.Restart}}, 2},
-	} {
-		var ids eventIDs
-		seen := map[string]bool{}
-		for _, event := range tc.events {
-			seen[ids.of("a", event)], seen[ids.of("b", event)] = true, true
-		}
-		if len(seen) != 2*tc.distinct {
-			t.Errorf("%s: %d IDs for two meters, want %d each", name, len(seen), tc.distinct)
-		}
 	}
 }
 
@@ -160,7 +171,7 @@ func TestEveryOutageIsLogged(t *testing.T) {
 	}
 	defer p.Close(t.Context())
 	for outage := range int32(2) {
-		natstest.Eventually(t, "the connection", func() bool { return p.Stats().Connected })
+		natstest.Eventually(t, "the connection", func() bool { return p.Connected() })
 		server.Stop()
 		natstest.Eventually(t, "a warning", func() bool { return log.seen.Load() > outage })
 		server.Start()

@@ -3,69 +3,89 @@ package publish
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-)
 
-// This many messages are on their way at once.
-const batchSize = 256
+	"github.com/gridpoll/gridpoll/examples/collector/internal/deliver"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
+)
 
 // The server's code for a message beyond a stream's size limit.
 const codeTooLarge jetstream.ErrorCode = 10054
 
-// send empties the queue into JetStream, until it is closed or ctx ends.
-func (p *Publisher) send(ctx context.Context) {
-	for {
-		batch := p.queue.take(ctx, batchSize)
-		if len(batch) == 0 {
-			return
-		}
-		var stored, dropped, again []message
-		var failure error
-		for i, err := range p.sendBatch(ctx, batch) {
-			switch {
-			case err == nil:
-				stored = append(stored, batch[i])
-			case tooLarge(err):
-				dropped, failure = append(dropped, batch[i]), err
-			default:
-				again, failure = append(again, batch[i]), err
-			}
-		}
-		p.queue.settle(stored, dropped, again)
-		if len(again) == 0 && failure != nil {
-			p.complain(readings, failure)
-		} else if failure != nil && p.mend(ctx, readings, failure) != nil {
-			return
+var errAway = errors.New("not connected to NATS")
+
+// Write implements [deliver.Output]. A record is done once JetStream has stored it.
+func (p *Publisher) Write(ctx context.Context, batch []record.Record) (done int, err error) {
+	js, kind := p.JetStream(), batch[0].Kind
+	if !js.Conn().IsConnected() {
+		return 0, errAway
+	}
+	if kind == record.Events {
+		batch = onePerMeter(batch)
+	}
+	done, err = p.send(ctx, js, batch)
+	if done == 0 && errors.Is(err, jetstream.ErrNoStreamResponse) {
+		if err = p.createStream(ctx, js, kind); err == nil {
+			done, err = p.send(ctx, js, batch)
 		}
 	}
+	switch {
+	case err == nil:
+		return done, nil
+	case hasCode(err, codeTooLarge), errors.Is(err, nats.ErrMaxPayload):
+		return done, fmt.Errorf("%w: %w: raise max_payload on the server, or the stream's largest message", deliver.ErrUnfit, err)
+	}
+	return done, fmt.Errorf("JetStream does not store %s: %w", kind, err)
 }
 
-// sendBatch returns the outcome of each message.
-func (p *Publisher) sendBatch(ctx context.Context, batch []message) []error {
-	errs := make([]error, len(batch))
-	acks := make([]jetstream.PubAckFuture, len(batch))
-	for i, m := range batch {
-		// The library's own retries would change the order.
-		acks[i], errs[i] = p.js.PublishAsync(m.subject, m.data, jetstream.WithMsgID(m.id), jetstream.WithRetryAttempts(0))
+// onePerMeter cuts a batch before a meter's second record, which could be stored
+// though the first is refused, and so overtake it.
+func onePerMeter(batch []record.Record) []record.Record {
+	seen := map[string]bool{}
+	for i, r := range batch {
+		if seen[r.Meter] {
+			return batch[:i]
+		}
+		seen[r.Meter] = true
+	}
+	return batch
+}
+
+// send has the whole batch on its way at once.
+func (p *Publisher) send(ctx context.Context, js jetstream.JetStream, batch []record.Record) (done int, err error) {
+	var acks []jetstream.PubAckFuture
+	for _, r := range batch {
+		var ack jetstream.PubAckFuture
+		if ack, err = p.start(js, r); err != nil {
+			break
+		}
+		acks = append(acks, ack)
 	}
 	for i, ack := range acks {
-		if errs[i] != nil {
-			continue
-		}
 		select {
 		case <-ack.Ok():
-		case errs[i] = <-ack.Err():
+		case err := <-ack.Err():
+			return i, err
 		case <-ctx.Done():
-			errs[i] = ctx.Err()
+			return i, ctx.Err()
 		}
 	}
-	return errs
+	return len(acks), err
 }
 
-// tooLarge reports whether trying again is no use.
-func tooLarge(err error) bool {
+func (p *Publisher) start(js jetstream.JetStream, r record.Record) (jetstream.PubAckFuture, error) {
+	data, err := r.Message()
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", deliver.ErrUnfit, err)
+	}
+	// The library's own retries would change the order.
+	return js.PublishAsync(p.subject(r.Kind, record.Token(r.Meter)), data, jetstream.WithMsgID(r.ID), jetstream.WithRetryAttempts(0))
+}
+
+func hasCode(err error, code jetstream.ErrorCode) bool {
 	refusal, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && refusal.ErrorCode == codeTooLarge || errors.Is(err, nats.ErrMaxPayload)
+	return ok && refusal.ErrorCode == code
 }

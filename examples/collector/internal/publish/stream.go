@@ -8,46 +8,99 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 )
 
-// kind is a stream. There are two, so that readings never push out events.
-type kind string
-
+// The size of the stream of readings, and the least that is worth having.
 const (
-	readings kind = "readings"
-	events   kind = "events"
+	readingsBytes    = 1 << 30
+	minReadingsBytes = 2 << 20
 )
 
-// subject makes the meter's name one token, whatever it holds.
-func (p *Publisher) subject(kind kind, meter string) string {
-	subject := []byte(p.config.Prefix + "." + string(kind) + ".")
-	for _, c := range []byte(meter) {
-		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '-' || c == '_' {
-			subject = append(subject, c)
-		} else {
-			subject = fmt.Appendf(subject, "%%%02X", c)
-		}
+// The server's codes for a stream that it has no room or no servers for.
+const (
+	codeNoPeers     jetstream.ErrorCode = 10005
+	codeNoResources jetstream.ErrorCode = 10023
+	codeNoStorage   jetstream.ErrorCode = 10047
+	codeOverLimit   jetstream.ErrorCode = 10122
+)
+
+func (p *Publisher) subject(kind record.Kind, token string) string {
+	return p.config.Prefix + "." + string(kind) + "." + token
+}
+
+// streamConfig gives each kind a stream, so that readings never push out events.
+func (p *Publisher) streamConfig(kind record.Kind) jetstream.StreamConfig {
+	config := jetstream.StreamConfig{
+		Name:       strings.ToUpper(p.config.Prefix + "_" + string(kind)),
+		Subjects:   []string{p.subject(kind, "*")},
+		Duplicates: time.Hour,
 	}
-	return string(subject)
+	if kind == record.Readings {
+		config.Duplicates, config.MaxAge, config.MaxBytes = 2*time.Minute, 7*24*time.Hour, readingsBytes
+	}
+	return config
 }
 
 // createStream is called when no stream answers on the subject. It never alters
 // one that exists, which belongs to the operator.
-func (p *Publisher) createStream(ctx context.Context, kind kind) error {
-	config := jetstream.StreamConfig{
-		Name:       strings.ToUpper(p.config.Prefix + "_" + string(kind)),
-		Subjects:   []string{p.config.Prefix + "." + string(kind) + ".*"},
-		Duplicates: time.Hour,
+func (p *Publisher) createStream(ctx context.Context, js jetstream.JetStream, kind record.Kind) error {
+	p.creating.Lock()
+	defer p.creating.Unlock()
+	if kind == record.Readings {
+		// The readings may reserve all the room there is. Any failure shows again
+		// with the first event.
+		_ = p.createIfAbsent(ctx, js, p.streamConfig(record.Events))
 	}
-	if kind == readings {
-		config.Duplicates, config.MaxAge, config.MaxBytes = 2*time.Minute, 7*24*time.Hour, 1<<30
+	return p.createIfAbsent(ctx, js, p.streamConfig(kind))
+}
+
+func (p *Publisher) createIfAbsent(ctx context.Context, js jetstream.JetStream, config jetstream.StreamConfig) error {
+	_, err := js.Stream(ctx, config.Name)
+	if !errors.Is(err, jetstream.ErrStreamNotFound) {
+		return err
 	}
-	_, err := p.js.Stream(ctx, config.Name)
-	switch {
-	case err == nil:
-		return fmt.Errorf("the stream %s does not answer on %s", config.Name, config.Subjects[0])
-	case errors.Is(err, jetstream.ErrStreamNotFound):
-		_, err = p.js.CreateStream(ctx, config)
+	for _, config.Replicas = range replicas(js) {
+		if err = p.createToFit(ctx, js, config); !noRoom(err) {
+			break
+		}
+	}
+	if _, refused := errors.AsType[*jetstream.APIError](err); refused {
+		return fmt.Errorf("cannot create the stream %s: %w: raise max_file_store or the account's limits, or create a stream for %s yourself",
+			config.Name, err, config.Subjects[0])
 	}
 	return err
+}
+
+// createToFit halves the stream's size until the server takes it, and then once
+// more, to leave room for events and leases.
+func (p *Publisher) createToFit(ctx context.Context, js jetstream.JetStream, config jetstream.StreamConfig) error {
+	wanted := config.MaxBytes
+	_, err := js.CreateStream(ctx, config)
+	for noRoom(err) && config.MaxBytes > minReadingsBytes {
+		config.MaxBytes /= 2
+		_, err = js.CreateStream(ctx, config)
+	}
+	if err != nil || config.MaxBytes == wanted {
+		return err
+	}
+	config.MaxBytes /= 2
+	if _, err = js.UpdateStream(ctx, config); err == nil {
+		p.config.Logger.Warn("the server has little room, so the stream is small: raise max_file_store and the stream's max_bytes to keep more",
+			"stream", config.Name, "MiB", config.MaxBytes>>20)
+	}
+	return err
+}
+
+func noRoom(err error) bool {
+	return hasCode(err, codeNoPeers) || hasCode(err, codeNoResources) || hasCode(err, codeNoStorage) || hasCode(err, codeOverLimit)
+}
+
+// replicas returns the numbers of copies to ask for, the best first.
+func replicas(js jetstream.JetStream) []int {
+	if js.Conn().ConnectedClusterName() == "" {
+		return []int{1}
+	}
+	return []int{3, 1}
 }

@@ -17,6 +17,7 @@ import (
 
 var (
 	noon = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
+	hall = Source{Meter: `hall "B"`, Model: "em920"}
 	poll = poller.Result{Meter: `hall "B"`, Group: "fast", Due: noon.In(time.FixedZone("", 3600)), Readings: []meters.Reading{
 		{Point: meters.Point{Quantity: "voltage.l1n", Address: "AI:0", Unit: "V"}, Value: 230.1, Raw: 2301, Time: noon.Add(40 * time.Millisecond)},
 		{Point: meters.Point{Quantity: "current.n"}, Value: math.NaN(), Raw: math.NaN(), Quality: meters.Unsupported, Time: noon},
@@ -29,9 +30,9 @@ var (
 // The files hold what users have stored. Add to them, and change nothing.
 func TestVersion1(t *testing.T) {
 	for file, encode := range map[string]func() ([]byte, error){
-		"readings-v1.jsonl": func() ([]byte, error) { return Lines("em920", poll) },
-		"poll-v1.json":      func() ([]byte, error) { return Poll("em920", poll) },
-		"event-v1.json":     func() ([]byte, error) { return Event("main", "em920", event) },
+		"readings-v1.jsonl": func() ([]byte, error) { return OfPoll(hall, 0, poll).Lines() },
+		"poll-v1.json":      func() ([]byte, error) { return OfPoll(hall, 0, poll).Message() },
+		"event-v1.json":     func() ([]byte, error) { return OfEvent(Source{Meter: "main", Model: "em920"}, "", event).Message() },
 	} {
 		want, err := os.ReadFile("testdata/" + file)
 		if err != nil {

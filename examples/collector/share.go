@@ -1,0 +1,92 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/gridpoll/gridpoll/examples/collector/internal/lease"
+	"github.com/gridpoll/gridpoll/meters"
+)
+
+// sharing is how the leases stand.
+type sharing struct {
+	mu       sync.Mutex
+	unserved int
+	since    time.Time // from when some have been
+	failure  error     // of the latest round
+}
+
+// shareThrough makes the collector serve only the lines that it holds a lease on.
+func (c *collector) shareThrough(bucket lease.Store, duration time.Duration) {
+	s := &sharing{unserved: len(c.roster.lineNames()), since: time.Now()}
+	c.unserved = func() int {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.unserved
+	}
+	c.checks = append(c.checks, check{"leases", func() error { return s.err(duration) }})
+	c.serveLines = func(ctx context.Context) {
+		host, _ := os.Hostname() // only a hint to operators
+		lease.Share(ctx, lease.Config{
+			Store: bucket, Name: host, Reload: c.roster.lineNames, Duration: duration, Serve: c.serveLine, Report: s.report, Logger: c.log,
+		})
+	}
+}
+
+func (s *sharing) report(unserved int, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.unserved == 0 {
+		s.since = time.Now()
+	}
+	s.unserved, s.failure = unserved, err
+}
+
+// err lets a line be unserved for as long as it takes to hand it over.
+func (s *sharing) err(patience time.Duration) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.unserved > 0 && s.failure != nil:
+		return fmt.Errorf("%d lines are not polled, since leases cannot be renewed: %w", s.unserved, s.failure)
+	case s.unserved > 0 && time.Since(s.since) > patience:
+		return fmt.Errorf("no collector polls %d lines", s.unserved)
+	}
+	return nil
+}
+
+// leased is a meter that is left alone once the lease on its line has run out. A
+// suspended process wakes with its polls overdue, and they could otherwise
+// overtake the timer that ends the lease.
+type leased struct {
+	meters.Meter
+	held func() bool
+}
+
+func (l leased) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Reading, error) {
+	if !l.held() {
+		return nil, awaitRemoval(ctx)
+	}
+	return l.Meter.Read(ctx, names...)
+}
+
+func (l leased) Events(ctx context.Context, handle func(meters.Event) error) error {
+	source, ok := l.Meter.(meters.EventSource)
+	switch {
+	case !ok:
+		return errors.ErrUnsupported
+	case !l.held():
+		return awaitRemoval(ctx)
+	}
+	return source.Events(ctx, handle)
+}
+
+// awaitRemoval keeps a lost lease from being reported as a fault of the meter.
+func awaitRemoval(ctx context.Context) error {
+	<-ctx.Done()
+	return ctx.Err()
+}

@@ -62,6 +62,8 @@ type Device struct {
 	Assume Assumptions
 	// Modbus is for a Modbus device that bends the standard.
 	Modbus ModbusOptions
+	// IEC is for an iec101 or iec104 station that bends the standard.
+	IEC IECOptions
 
 	// The fields below belong to the line, so the meters on an endpoint must agree
 	// on them. Of Dial and Logger, the first meter's are used.
@@ -70,6 +72,8 @@ type Device struct {
 	Master *uint16
 	// IEC101 describes an iec101 link.
 	IEC101 IEC101Link
+	// IEC104 describes an iec104 connection.
+	IEC104 IEC104Link
 	// TLS configures a tls:// endpoint. Nil verifies against the system's roots.
 	// On listen:// it turns TLS on, and needs our certificate and the devices' authority.
 	TLS *tls.Config

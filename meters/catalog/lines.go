@@ -32,6 +32,7 @@ type settings struct {
 	endpoint line.Endpoint
 	master   uint16
 	iec101   IEC101Link
+	iec104   IEC104Link
 	modbus   ModbusOptions
 	tls      *tls.Config
 }
@@ -43,7 +44,7 @@ var leases = struct {
 
 // share returns the device's line, and opens it for its first user.
 func share(d Device) (*lease, error) {
-	want := lease{settings: settings{protocol: d.Protocol, master: 1, iec101: d.IEC101.withDefaults(), modbus: d.Modbus.ofLine(), tls: d.TLS}, users: 1}
+	want := lease{settings: settings{protocol: d.Protocol, master: 1, iec101: d.IEC101.withDefaults(), iec104: d.IEC104, modbus: d.Modbus.ofLine(), tls: d.TLS}, users: 1}
 	if d.Master != nil {
 		want.settings.master = *d.Master
 	}

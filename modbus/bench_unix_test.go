@@ -3,10 +3,12 @@
 package modbus_test
 
 import (
+	"context"
 	"io"
 	"net"
 	"os"
 	"testing"
+	"time"
 
 	"github.com/gridpoll/gridpoll/internal/testkit/cpubench"
 	"github.com/gridpoll/gridpoll/modbus"
@@ -34,6 +36,7 @@ func BenchmarkRead125(b *testing.B) {
 		})
 	}
 	run("client", connectClient)
+	run("plain", connectPlain)
 	run("bare", connectBare)
 }
 
@@ -42,6 +45,17 @@ func connectClient(b *testing.B, address string) func() error {
 	ctx, registers := b.Context(), make([]byte, 0, 250)
 	return func() error {
 		_, err := client.AppendHoldingRegisters(ctx, registers, 0, 125)
+		return err
+	}
+}
+
+// connectPlain reads as most programs do: into a new buffer, under a deadline of its own.
+func connectPlain(b *testing.B, address string) func() error {
+	client := clientOf(b, openLine(b, "tcp://"+address, modbus.Config{}), 1, modbus.ClientConfig{})
+	return func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+		defer cancel()
+		_, err := client.ReadHoldingRegisters(ctx, 0, 125)
 		return err
 	}
 }

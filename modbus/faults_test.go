@@ -142,12 +142,17 @@ func TestRepliesThatDoNotFit(t *testing.T) {
 // FuzzClient makes every call against a peer that answers anything.
 func FuzzClient(f *testing.F) {
 	for i, test := range functions {
-		f.Add(uint8(i), true, fromHex(rtu(17, test.request)+rtu(17, test.reply)))
-		f.Add(uint8(i), false, fromHex(tcp(1, 17, test.reply)))
+		f.Add(uint8(i), uint8(0), fromHex(rtu(17, test.request)+rtu(17, test.reply)))
+		f.Add(uint8(i), uint8(1), fromHex(ascii(17, test.reply)))
+		f.Add(uint8(i), uint8(2+i%2), fromHex(tcp(1, 17, test.reply)))
 	}
-	f.Fuzz(func(t *testing.T, function uint8, onSerial bool, reply []byte) {
+	configs := []modbus.Config{
+		{Framing: modbus.RTU}, {Framing: modbus.ASCII}, {Framing: modbus.TCP},
+		{Tolerate: modbus.Tolerance{AnyUnit: true, AnyTransaction: true, AnyLength: true}},
+	}
+	f.Fuzz(func(t *testing.T, function, framing uint8, reply []byte) {
 		synctest.Test(t, func(t *testing.T) {
-			line, _ := connect(t, map[bool]string{true: serial, false: network}[onSerial], func(conn io.ReadWriteCloser) {
+			server := simline.New(func(conn io.ReadWriteCloser) {
 				for request := make([]byte, 300); ; {
 					if _, err := conn.Read(request); err != nil {
 						return
@@ -155,7 +160,10 @@ func FuzzClient(f *testing.F) {
 					_, _ = conn.Write(reply)
 				}
 			})
-			client := clientOf(t, line, 17, modbus.ClientConfig{})
+			t.Cleanup(server.Close)
+			config := configs[int(framing)%len(configs)]
+			config.Dial = server.Dial
+			client := clientOf(t, openLine(t, network, config), 17, modbus.ClientConfig{})
 			for range 2 {
 				start := time.Now()
 				_, err := functions[int(function)%len(functions)].call(t.Context(), client)

@@ -116,7 +116,8 @@ func (c *Client) WriteFileRecords(ctx context.Context, records ...FileRecord) er
 
 // ReadFIFOQueue reads the registers in the queue at address (function 24), two bytes
 // for each. By the standard there are at most 31, and reading leaves them there. For
-// a unit that empties its queue, set [ClientConfig.Retries] to -1 and NoProbes.
+// a unit that empties its queue, set [ClientConfig.Retries] to -1 and
+// [ClientConfig.NoProbes].
 func (c *Client) ReadFIFOQueue(ctx context.Context, address uint16) ([]byte, error) {
 	r := &request{
 		op: "read FIFO queue", words: [4]uint16{address}, wordCount: 1,
@@ -126,10 +127,19 @@ func (c *Client) ReadFIFOQueue(ctx context.Context, address uint16) ([]byte, err
 	if err != nil {
 		return nil, err
 	}
-	if n, _ := fifoLength(data); len(data) < 4 || n != len(data) || 2*int(binary.BigEndian.Uint16(data[2:])) != n-4 {
+	if !validQueue(data) {
 		return nil, c.line.wire.Wrap(uint16(c.unit), r.op, fail.BadReply("the queue's counts do not add up to the reply's %d bytes", len(data)))
 	}
 	return data[4:], nil
+}
+
+func validQueue(data []byte) bool {
+	n, _ := fifoLength(data)
+	if n < 4 || n != len(data) || n%2 != 0 {
+		return false
+	}
+	count := int(binary.BigEndian.Uint16(data[2:]))
+	return 2*count == n-4 || count == n-4 // pymodbus counts bytes here too
 }
 
 func fifoLength(data []byte) (n int, known bool) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -87,6 +88,21 @@ var functions = []struct {
 		}},
 	{"11", "11 02 2A FF", "022AFF", "17",
 		func(ctx context.Context, c *modbus.Client) (string, error) { return showHex(c.Raw(ctx, 17, nil, nil)) }},
+	{"11", "11 02 2A FF", "2AFF", "17",
+		func(ctx context.Context, c *modbus.Client) (string, error) { return showHex(c.ReportServerID(ctx)) }},
+	{"14 0E 06 0004 0001 0002 06 0003 0009 0002", "14 0C 05 06 0DFE 0020 05 06 33CD 0040", "[0DFE0020 33CD0040]", "20 2,2",
+		func(ctx context.Context, c *modbus.Client) (string, error) {
+			parts, err := c.ReadFileRecords(ctx, modbus.FileRange{File: 4, Record: 1, Quantity: 2}, modbus.FileRange{File: 3, Record: 9, Quantity: 2})
+			return fmt.Sprintf("%X", parts), err
+		}},
+	{"15 0D 06 0004 0007 0003 06AF 04BE 100D", "15 0D 06 0004 0007 0003 06AF 04BE 100D", "", "21 3",
+		func(ctx context.Context, c *modbus.Client) (string, error) {
+			return "", c.WriteFileRecords(ctx, modbus.FileRecord{File: 4, Record: 7, Data: fromHex("06AF 04BE 100D")})
+		}},
+	{"18 04DE", "18 0006 0002 01B8 1284", "01B81284", "24 1246",
+		func(ctx context.Context, c *modbus.Client) (string, error) {
+			return showHex(c.ReadFIFOQueue(ctx, 1246))
+		}},
 	{"0B", "0B FFFF 0108", "FFFF0108", "11",
 		func(ctx context.Context, c *modbus.Client) (string, error) {
 			return showHex(c.Raw(ctx, 11, nil, func([]byte) (int, bool) { return 4, true }))
@@ -95,6 +111,10 @@ var functions = []struct {
 
 func rtu(unit uint8, pdu string) string {
 	return fmt.Sprintf("%x", modbusframe.AppendRTU(nil, unit, fromHex(pdu)))
+}
+
+func ascii(unit uint8, pdu string) string {
+	return fmt.Sprintf("%x", modbusframe.AppendASCII(nil, unit, fromHex(pdu)))
 }
 
 func tcp(transaction uint16, unit uint8, pdu string) string {
@@ -118,16 +138,24 @@ func TestFunctions(t *testing.T) {
 				}
 			})
 		}
+		inBubble(t, test.request+" in ASCII", func(t *testing.T) {
+			reply := ascii(1, test.reply)
+			client := framed(t, modbus.Config{Framing: modbus.ASCII}, ">"+ascii(1, test.request), "< 00 3A 31"+reply[:8], "900ms", "<"+reply[8:])
+			if got, err := test.call(t.Context(), client); got != test.want || err != nil {
+				t.Errorf("got %s, %v; want %s", got, err, test.want)
+			}
+		})
 	}
 }
 
 // TestFunctions shows that these are the frames that the client sends.
 func TestTsharkAgreesWithOurRequests(t *testing.T) {
 	fields := []string{"modbus.func_code", "modbus.reference_num", "modbus.bit_cnt", "modbus.word_cnt"}
-	var overRTU, overTCP []tshark.Frame
-	var want []string
+	var overRTU, overTCP, short []tshark.Frame
+	var want, shortWant []string
 	for _, test := range functions {
 		if len(fromHex(test.request)) == 1 {
+			short, shortWant = append(short, tshark.Frame{Data: fromHex(tcp(1, 17, test.request))}), append(shortWant, test.dissected)
 			continue // the RTU dissector waits for more than four bytes
 		}
 		overRTU = append(overRTU, tshark.Frame{Data: fromHex(rtu(17, test.request))})
@@ -136,7 +164,7 @@ func TestTsharkAgreesWithOurRequests(t *testing.T) {
 	}
 	rtuOptions := []string{"-ombrtu.crc_verification:TRUE", "-ombrtu.tcp.port:502", "mbrtu.crc16.status"}
 	for dissector, rows := range map[string][]tshark.Row{
-		"mbtcp": tshark.Dissect(t, "mbtcp", overTCP, fields...),
+		"mbtcp": tshark.Dissect(t, "mbtcp", append(overTCP, short...), fields...),
 		"mbrtu": tshark.Dissect(t, "mbrtu", overRTU, append(rtuOptions, fields...)...),
 	} {
 		var got []string
@@ -146,7 +174,7 @@ func TestTsharkAgreesWithOurRequests(t *testing.T) {
 				t.Errorf("bad CRC in %v", row)
 			}
 		}
-		if diff := cmp.Diff(want, got); diff != "" {
+		if diff := cmp.Diff(map[string][]string{"mbrtu": want, "mbtcp": slices.Concat(want, shortWant)}[dissector], got); diff != "" {
 			t.Errorf("%s: %s", dissector, diff)
 		}
 	}

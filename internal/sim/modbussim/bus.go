@@ -34,6 +34,7 @@ type Bus struct {
 	mu     sync.Mutex
 	units  map[uint8]Unit
 	quirks map[uint8]*quirky
+	watch  func(address uint8, request, reply []byte)
 }
 
 // Attach puts a unit at an address. A nil unit switches that address off.
@@ -58,9 +59,20 @@ func (b *Bus) SetQuirks(address uint8, quirks Quirks) {
 	b.quirks[address] = &quirky{Quirks: quirks, cleared: map[int]uint16{}}
 }
 
-func (b *Bus) handle(address uint8, request []byte) []byte {
+// Watch has watch called for each request to one address, ignored or not, with the
+// bus locked.
+func (b *Bus) Watch(watch func(address uint8, request, reply []byte)) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.watch = watch
+}
+
+func (b *Bus) handle(address uint8, request []byte) (reply []byte) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.watch != nil {
+		defer func() { b.watch(address, request, reply) }()
+	}
 	switch unit, quirks := b.units[address], b.quirks[address]; {
 	case unit == nil:
 		return nil

@@ -17,8 +17,10 @@ const python = "/usr/bin/python3"
 //go:embed server.py
 var script string
 
-// Start serves unit 1 over "tcp" (Modbus TCP) or "pty" (RTU) until the test ends,
-// and returns its endpoint. Functions 3 and 4 share the registers, of which those
+// Start serves unit 1 over "tcp" or "udp" (Modbus TCP), "pty" (RTU) or "ascii" (on a
+// pty) until the test ends, and returns its endpoint.
+//
+// Functions 3 and 4 share the registers, of which those
 // not given are zero. It skips the test if pymodbus is not installed.
 func Start(t testing.TB, transport string, registers map[uint16]uint16) (endpoint string) {
 	t.Helper()

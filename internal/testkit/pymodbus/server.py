@@ -1,6 +1,6 @@
 """Serves registers with pymodbus 3.0, and prints its endpoint once it is ready.
 
-Arguments: "tcp" or "pty", and a JSON object from register address to value.
+Arguments: "tcp", "udp", "pty" or "ascii", and a JSON object from register address to value.
 """
 import asyncio
 import json
@@ -12,8 +12,9 @@ import tty
 
 from pymodbus.datastore import ModbusSequentialDataBlock, ModbusServerContext, ModbusSlaveContext
 from pymodbus.device import ModbusDeviceIdentification
-from pymodbus.server.async_io import ModbusSerialServer, ModbusTcpServer
-from pymodbus.transaction import ModbusRtuFramer
+from pymodbus import file_message
+from pymodbus.server.async_io import ModbusSerialServer, ModbusTcpServer, ModbusUdpServer
+from pymodbus.transaction import ModbusAsciiFramer, ModbusRtuFramer
 
 SIZE = 0x1400
 
@@ -33,7 +34,41 @@ def null_modem():
     return os.ttyname(a_device), os.ttyname(b_device)
 
 
+def add_files():
+    """Gives pymodbus a store for files and queues, whose requests it only parses."""
+    files = {}
+
+    def write(request, _):
+        for r in request.records:
+            for i in range(r.record_length):
+                files[r.file_number, r.record_number + i] = r.record_data[2 * i : 2 * i + 2]
+        return file_message.WriteFileRecordResponse(request.records)
+
+    def read(request, _):
+        parts = [
+            b"".join(files.get((r.file_number, r.record_number + i), bytes(2)) for i in range(r.record_length))
+            for r in request.records
+        ]
+        # Version 3.0 encodes this reply in a way that neither the standard nor its own
+        # decoder accepts. So it is encoded here, and checked by that decoder.
+        data = b"".join(bytes([1 + len(part), 6]) + part for part in parts)
+        data = bytes([len(data)]) + data
+        reply = file_message.ReadFileRecordResponse()
+        reply.decode(data)
+        assert [r.record_data for r in reply.records] == parts
+        reply.encode = lambda: data
+        return reply
+
+    def queue(request, unit):
+        return file_message.ReadFifoQueueResponse(unit.getValues(3, request.address, 2))
+
+    file_message.WriteFileRecordRequest.execute = write
+    file_message.ReadFileRecordRequest.execute = read
+    file_message.ReadFifoQueueRequest.execute = queue
+
+
 async def serve(transport, values):
+    add_files()
     registers = ModbusSequentialDataBlock(0, [values.get(str(a), 0) for a in range(SIZE)])
     bits = ModbusSequentialDataBlock(0, [False] * SIZE)
     unit = ModbusSlaveContext(hr=registers, ir=registers, co=bits, di=bits, zero_mode=True)
@@ -45,9 +80,16 @@ async def serve(transport, values):
         await server.serving
         print("tcp://127.0.0.1:%d" % server.server.sockets[0].getsockname()[1], flush=True)
         await running
+    elif transport == "udp":
+        server = ModbusUdpServer(context, identity=identity, address=("127.0.0.1", 0))
+        running = asyncio.create_task(server.serve_forever())
+        await server.serving
+        print("udp://127.0.0.1:%d" % server.protocol.get_extra_info("sockname")[1], flush=True)
+        await running
     else:
+        framer = ModbusAsciiFramer if transport == "ascii" else ModbusRtuFramer
         ours, theirs = null_modem()
-        server = ModbusSerialServer(context, ModbusRtuFramer, identity=identity, port=ours, baudrate=9600)
+        server = ModbusSerialServer(context, framer, identity=identity, port=ours, baudrate=9600)
         await server.start()
         print("serial://" + theirs, flush=True)
         await server.serve_forever()

@@ -125,6 +125,11 @@ func (c *campaign) recover() {
 	if c.shared.DeafFor > 0 { // the line has to learn how long
 		scans = 8
 	}
+	for _, u := range c.units {
+		if u.served.Load() == 0 { // it looks dead, so its blocks get one try a scan
+			scans += len(u.silent)
+		}
+	}
 	for range scans {
 		time.Sleep(11 * timeout)
 		if errors.Join(c.units[0].scan(), c.units[1].scan()) == nil {

@@ -1,0 +1,82 @@
+package blocks_test
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/meters/internal/blocks"
+)
+
+// A block is a string of points. A poll lists those that the device ignores and
+// refuses, and the requests that must follow.
+type poll struct {
+	ignores, refuses string
+	asked            string
+	err              error
+}
+
+func newList(planned string, secondOpinion bool) *blocks.List[string] {
+	return blocks.New(strings.Fields(planned), blocks.Rules[string]{
+		Refused:       func(err error) bool { return errors.Is(err, gridpoll.ErrRefused) },
+		Split:         func(b string) []string { return strings.Fields(b[:len(b)/2] + " " + b[len(b)/2:]) },
+		SecondOpinion: secondOpinion,
+	})
+}
+
+func (p poll) check(t *testing.T, list *blocks.List[string]) {
+	t.Helper()
+	var asked []string
+	err := list.Run(t.Context(), func(block string) error {
+		switch asked = append(asked, block); {
+		case strings.ContainsAny(block, p.ignores):
+			return gridpoll.ErrTimeout
+		case strings.ContainsAny(block, p.refuses):
+			return gridpoll.ErrRefused
+		}
+		return nil
+	})
+	if got := strings.Join(asked, " "); got != p.asked || !errors.Is(err, p.err) {
+		t.Errorf("asked for %q and got %v; want %q and %v", got, err, p.asked, p.err)
+	}
+}
+
+func TestPolls(t *testing.T) {
+	silent, refused := gridpoll.ErrTimeout, gridpoll.ErrRefused
+	for name, c := range map[string]struct {
+		planned       string
+		secondOpinion bool
+		polls         []poll
+	}{
+		"a silent block goes last":       {"a b c", true, []poll{{"a", "", "a b c", nil}, {"a", "", "b c a", nil}, {"", "", "b c a", nil}}},
+		"the last block needs a witness": {"a b", true, []poll{{"b", "", "a b a", nil}, {"b", "", "a b", nil}}},
+		"a dead device costs two":        {"a b c d", true, []poll{{"abcd", "", "a b", silent}, {"", "", "c d a b", nil}}},
+		"or one":                         {"a b c", false, []poll{{"abc", "", "a", silent}, {"a", "", "b c a", nil}}},
+		"silent blocks take turns":       {"a b c", true, []poll{{"ab", "", "a b", silent}, {"ab", "", "c a", nil}, {"ab", "", "c b", nil}, {"", "", "c a b", nil}}},
+		"silence splits a block":         {"ab", true, []poll{{"a", "", "ab", silent}, {"a", "", "ab", silent}, {"a", "", "a b", nil}, {"a", "", "b a", nil}}},
+		"a refusal splits it at once":    {"abcd e", true, []poll{{"", "c", "abcd ab cd c d e", nil}, {"", "c", "ab c d e", nil}}},
+		"refusing all is an error":       {"ab", true, []poll{{"", "ab", "ab a b", refused}, {"", "", "ab", nil}}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			list := newList(c.planned, c.secondOpinion)
+			for _, p := range c.polls {
+				p.check(t, list)
+			}
+		})
+	}
+}
+
+func TestWhatSilenceSplitIsJoinedAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		list := newList("ab", false)
+		for range 2 {
+			poll{"a", "", "ab", gridpoll.ErrTimeout}.check(t, list)
+		}
+		poll{asked: "a b"}.check(t, list)
+		time.Sleep(11 * time.Minute)
+		poll{asked: "ab"}.check(t, list)
+	})
+}

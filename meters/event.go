@@ -6,7 +6,8 @@ import "context"
 type EventSource interface {
 	// Events passes the meter's events to handle, one at a time and in order,
 	// until ctx ends, handle returns an error or the meter is closed, and returns
-	// that cause. It carries on through line faults.
+	// that cause. It carries on through line faults, which the LineStates method of
+	// gridpoll.LineWatcher shows on the library's own meters.
 	//
 	// An event is acknowledged to the meter only after handle has returned nil, so
 	// a slow handler slows the meter, and an event can arrive twice if the line

@@ -15,6 +15,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/pm130"
 	"github.com/gridpoll/gridpoll/meters/pointlist"
+	"github.com/gridpoll/gridpoll/meters/sunspec"
 )
 
 // Device describes a meter and how to reach it. Model, Endpoint and Address are
@@ -91,6 +92,7 @@ type Assumptions struct {
 	ThreeWire       bool              // pqmii on dnp3
 	UnscaledPower   float64           // pqmii on dnp3
 	PM130           pm130.Assumptions // pm130
+	SunSpec         sunspec.Options   // sunspec, which also chooses among a device's models here
 }
 
 // Open checks a description and returns its meter. It does no I/O: the line

@@ -8,10 +8,12 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
+	"github.com/gridpoll/gridpoll/meters/internal/tables/sunspecmap"
 	"github.com/gridpoll/gridpoll/meters/pm130"
 	"github.com/gridpoll/gridpoll/meters/pm296"
 	"github.com/gridpoll/gridpoll/meters/pqmii"
 	"github.com/gridpoll/gridpoll/meters/sa300"
+	"github.com/gridpoll/gridpoll/meters/sunspec"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 
@@ -35,6 +37,11 @@ var models = []model{
 	builtin("iem3000", "Schneider Electric iEM3000"),
 	builtin("em340", "Carlo Gavazzi EM330, EM340 and ET340"),
 	builtin("abb-b23", "ABB B21, B23 and B24"),
+	{"sunspec", "SunSpec meters and inverters", []driver{
+		{modbusTCP, sunspecmap.AllPoints, over(modbusClient, newSunSpec)},
+		{modbusRTU, sunspecmap.AllPoints, over(modbusClient, newSunSpec)},
+		{modbusASCII, sunspecmap.AllPoints, over(modbusClient, newSunSpec)},
+	}},
 }
 
 func satecPoints(table func() *satecmap.Map) func() []meters.Point {
@@ -75,4 +82,8 @@ func newPQMIIOnDNP3(client *dnp3.Client, d Device, release func() error) (meters
 		SetupInterval: d.SetupInterval, EventInterval: d.EventInterval,
 		ThreeWire: d.Assume.ThreeWire, UnscaledPower: d.Assume.UnscaledPower, OnClose: release,
 	})
+}
+
+func newSunSpec(client *modbus.Client, d Device, release func() error) (meters.Meter, error) {
+	return sunspec.New(client, sunspec.Config{Options: d.Assume.SunSpec, SetupInterval: d.SetupInterval, OnClose: release})
 }

@@ -103,7 +103,7 @@ var measures = map[string]meters.Unit{
 }
 
 var grammar = regexp.MustCompile(`^` +
-	`(\.(l[123]n|l12|l23|l31|l[1-4](\.import)?|n|aux|dc|total|import|export|net|q[1-4]|((ln|ll)\.)?(avg|low|high)))?(\.h\d\d)?` + // channel
+	`(\.(l[123]n|l12|l23|l31|l[1-4](\.import|\.export)?|n|aux|dc|total|import|export|net|q[1-4]|((ln|ll)\.)?(avg|low|high)))?(\.h\d\d)?` + // channel
 	`(\.(fundamental|angle|phasor|lag|lead|abs|atmaxdemand|extended|transient|uncompensated|loss\.(iron|copper)|tariff[1-8]|last24h))*` + // variant
 	`(\.(cycle|frozen|demand(\.(block|thermal|accumulated|predicted))?))?` + // window
 	`(\.(min|max))?$`) // extreme

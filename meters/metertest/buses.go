@@ -15,6 +15,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/sim/pm130sim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim/pqmiisim"
 	"github.com/gridpoll/gridpoll/meters/internal/sim/satecsim"
+	"github.com/gridpoll/gridpoll/meters/internal/sim/sunspecsim"
 )
 
 // bus is one protocol's slave side.
@@ -120,6 +121,10 @@ func attachModbus(units *modbussim.Bus) func(*Meter) (func(), error) {
 		}
 		if m.listed != nil {
 			units.Attach(uint8(device.Address), m.listed.Unit())
+			return func() {}, nil
+		}
+		if device.Model == "sunspec" {
+			units.Attach(uint8(device.Address), sunspecsim.New(state))
 			return func() {}, nil
 		}
 		meter := pqmiisim.New(state)

@@ -1,6 +1,7 @@
 package pm130
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -73,7 +74,10 @@ func (m *Meter) ReadClass2Setup(ctx context.Context) ([]Class2Range, error) {
 	if err != nil {
 		return nil, err
 	}
-	var ranges []Class2Range
+	return class2Ranges(registers), nil
+}
+
+func class2Ranges(registers []int) (ranges []Class2Range) {
 	for row := range slices.Chunk(registers, pm130map.RowSize) {
 		var r Class2Range
 		if r.fields().Decode(row); r.Type == 0 || row[0] == absent {
@@ -81,15 +85,25 @@ func (m *Meter) ReadClass2Setup(ctx context.Context) ([]Class2Range, error) {
 		}
 		ranges = append(ranges, r)
 	}
-	return ranges, nil
+	return ranges
 }
 
 // WriteClass2Setup replaces the class 2 table with up to 32 ranges.
 func (m *Meter) WriteClass2Setup(ctx context.Context, ranges []Class2Range) error {
-	return m.writeTable(ctx, pm130map.Class2, len(ranges), func(s *setup, i int, row []int) error {
-		if err := ranges[i].check(s.objects()); err != nil {
-			return fmt.Errorf("range %d: %w", i+1, err)
+	return m.writeTable(ctx, pm130map.Class2, len(ranges), func(s *setup, old []int) (registers []int, _ error) {
+		present := class2Ranges(old)
+		if slices.Equal(ranges, present) {
+			return old, nil
 		}
-		return ranges[i].fields().Encode(row)
+		for i, r := range ranges {
+			row := make([]int, pm130map.RowSize)
+			if at := slices.Index(present, r); at >= 0 { // what the meter holds needs no check
+				row = rowOf(old, at)
+			} else if err := cmp.Or(r.check(s.objects()), r.fields().Encode(row)); err != nil {
+				return nil, fmt.Errorf("range %d: %w", i+1, err)
+			}
+			registers = append(registers, row...)
+		}
+		return registers, nil
 	})
 }

@@ -14,7 +14,8 @@ type Config struct {
 	// that it has changed. Zero: a minute. Negative: it is read for each Read.
 	SetupInterval time.Duration
 	// Retries is how often a read command is sent again when a meter that was
-	// answering leaves it unanswered, or the line breaks. Zero: 2; negative: none.
+	// answering leaves it unanswered, or the line breaks. Zero: 2, as long as they
+	// start within 4 s of the first. Negative: none.
 	Retries int
 	// ReportInterval is the time between the general interrogations of
 	// [Meter.Events]. They are also made at the start, and after a break, a

@@ -87,5 +87,8 @@ func (m *Meter) writeOne(ctx context.Context, op string, needs Variant, at pm130
 		}
 		return m.unlocked(ctx, s, func() error { return m.store(ctx, s, at, value) })
 	}
+	if m.config.Password == "" && m.supplied == nil { // there is no password to take turns at
+		return m.command(ctx, op, write)
+	}
 	return m.configure(ctx, op, func() error { return m.command(ctx, op, write) })
 }

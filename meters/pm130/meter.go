@@ -2,10 +2,12 @@ package pm130
 
 import (
 	"context"
+	"iter"
 	"slices"
 	"sync"
 	"sync/atomic"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/gate"
@@ -103,4 +105,14 @@ func (s source) Load(ctx context.Context) (setup, *reader.Table[pm130map.Spec], 
 
 func (s source) Prepare(loaded setup, wanted []reader.Wanted[pm130map.Spec]) reader.Poll {
 	return s.m.prepare(loaded, wanted).run
+}
+
+var _ gridpoll.LineWatcher = (*Meter)(nil)
+
+// LineState tells whether the line is up and the meter answers. It does no I/O.
+func (m *Meter) LineState() gridpoll.LineState { return m.reader.LineState(m.client) }
+
+// LineStates yields the line's state and then each change, until ctx ends or the meter is closed.
+func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
+	return m.reader.LineStates(ctx, m.client)
 }

@@ -70,7 +70,10 @@ func (m *Meter) ReadPointMapSetup(ctx context.Context) ([]MappedPoint, error) {
 	if err != nil {
 		return nil, err
 	}
-	var points []MappedPoint
+	return s.mappedPoints(registers), nil
+}
+
+func (s *setup) mappedPoints(registers []int) (points []MappedPoint) {
 	for i, a := range s.resolve(registers) {
 		p := MappedPoint{Quantity: meters.Quantity(reader.Address("IOA", int(a.general))), Address: int(a.mapped)}
 		if entry := s.objects().At(uint32(a.general)); entry != nil {
@@ -79,39 +82,54 @@ func (m *Meter) ReadPointMapSetup(ctx context.Context) ([]MappedPoint, error) {
 		}
 		points = append(points, p)
 	}
-	return points, nil
+	return points
 }
 
 // WritePointMapSetup replaces the point map with up to 64 points. It stores
 // measured values first, then single points, double points and totals, each in
-// the order given.
+// the order given. A point that is as [Meter.ReadPointMapSetup] gave it is kept as
+// it is, even if this unit lacks its object.
 func (m *Meter) WritePointMapSetup(ctx context.Context, points []MappedPoint) error {
-	var sorted []MappedPoint
-	return m.writeTable(ctx, pm130map.PointMap, len(points), func(s *setup, i int, row []int) (err error) {
-		if i == 0 {
-			if sorted, err = s.byClass(points); err != nil {
-				return err
+	return m.writeTable(ctx, pm130map.PointMap, len(points), func(s *setup, old []int) ([]int, error) {
+		present := s.mappedPoints(old)
+		if slices.Equal(points, present) {
+			return old, nil
+		}
+		var classes [pm130map.Classes][]int
+		for _, p := range points {
+			row, err := s.rowFor(p, present, old)
+			if err != nil {
+				return nil, err
 			}
+			class, _ := classOfRow(pm130map.General+row[0], asdu.Type(row[1]))
+			classes[class] = append(classes[class], row...)
 		}
-		p := sorted[i]
-		spec := s.objects().Find(p.Quantity).Spec
-		p.Type = cmp.Or(p.Type, s.classes[spec.Class].staticType)
-		if err := p.fields(s, spec).Check(); err != nil {
-			return fmt.Errorf("%s: %w", p.Quantity, err)
-		}
-		row[0] = int(spec.Address - pm130map.General)
-		return p.fields(s, spec).Encode(row)
+		return slices.Concat(classes[pm130map.Measured], classes[pm130map.Single], classes[pm130map.Double], classes[pm130map.Total]), nil
 	})
 }
 
-func (s *setup) byClass(points []MappedPoint) ([]MappedPoint, error) {
-	var classes [pm130map.Classes][]MappedPoint
-	for _, p := range points {
-		entry := s.objects().Find(p.Quantity)
-		if entry == nil {
-			return nil, fmt.Errorf("this unit has no %q", p.Quantity)
-		}
-		classes[entry.Spec.Class] = append(classes[entry.Spec.Class], p)
+// rowFor encodes a point, given the present ones and their registers.
+func (s *setup) rowFor(p MappedPoint, present []MappedPoint, old []int) ([]int, error) {
+	if at := slices.Index(present, p); at >= 0 {
+		return rowOf(old, at), nil
 	}
-	return slices.Concat(classes[pm130map.Measured], classes[pm130map.Single], classes[pm130map.Double], classes[pm130map.Total]), nil
+	entry := s.objects().Find(p.Quantity)
+	// Several objects can have one name, so a point that was read keeps its own.
+	if at := slices.IndexFunc(present, func(q MappedPoint) bool { return q.Quantity == p.Quantity && q.Address == p.Address }); at >= 0 {
+		entry = s.objects().At(uint32(pm130map.General + rowOf(old, at)[0]))
+	}
+	if entry == nil && p == (MappedPoint{Quantity: p.Quantity, Address: p.Address}) { // as read, from an earlier map
+		if other := pm130map.For(pm130map.EH, s.Wiring).Find(p.Quantity); other != nil && other.Address == string(p.Quantity) {
+			entry = other
+		}
+	}
+	if entry == nil {
+		return nil, fmt.Errorf("this unit has no %q", p.Quantity)
+	}
+	p.Type = cmp.Or(p.Type, s.classes[entry.Spec.Class].staticType)
+	row, fields := []int{int(entry.Spec.Address - pm130map.General), 0, 0}, p.fields(s, entry.Spec)
+	if err := cmp.Or(fields.Check(), fields.Encode(row)); err != nil {
+		return nil, fmt.Errorf("%s: %w", p.Quantity, err)
+	}
+	return row, nil
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/blocks"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pm130map"
@@ -27,7 +28,7 @@ type target struct {
 type poll struct {
 	meter *Meter
 	setup setup
-	reads [][]target // one read command each, in order of address
+	reads *blocks.List[[]target] // one read command each, in order of address
 }
 
 // buffers holds answers while they are decoded. Few of a fleet's meters are being
@@ -43,13 +44,15 @@ func (m *Meter) prepare(s setup, wanted []reader.Wanted[pm130map.Spec]) *poll {
 		spans[i] = plan.Span{Space: int(w.Spec.Class), Start: address, Count: 1}
 	}
 	slices.SortFunc(targets, func(a, b target) int { return a.address - b.address })
+	var reads [][]target
 	for _, request := range plan.Plan(spans, s.rules()) {
 		from := func(address int) int {
 			i, _ := slices.BinarySearchFunc(targets, address, func(t target, address int) int { return t.address - address })
 			return i
 		}
-		p.reads = append(p.reads, targets[from(request[0].Start):from(request[0].End())])
+		reads = append(reads, targets[from(request[0].Start):from(request[0].End())])
 	}
+	p.reads = blocks.New(reads, blocks.Rules[[]target]{Refused: lacks, Split: halves})
 	return p
 }
 
@@ -88,27 +91,26 @@ func (s *setup) lists(span plan.Span) bool {
 func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
 	objects := buffers.Get().(*[]asdu.Object)
 	defer buffers.Put(objects)
-	for i := 0; i < len(p.reads); {
-		targets := p.reads[i]
+	return p.reads.Run(ctx, func(targets []target) (err error) {
 		first, last := targets[0].address, targets[len(targets)-1].address
-		var err error
-		*objects, err = p.meter.ask(ctx, *objects, first, last-first+1)
-		switch {
+		switch *objects, err = p.meter.ask(ctx, *objects, first, last-first+1); {
 		case err == nil:
 			p.place(targets, *objects, readings)
-		case !lacks(err):
-			return err
-		case first < last:
-			// Some of them are not fitted. The halves stay apart in later polls.
-			half := slices.IndexFunc(targets, func(t target) bool { return t.address > (first+last)/2 })
-			p.reads = slices.Replace(p.reads, i, i+1, targets[:half], targets[half:])
-			continue
-		default:
+		case lacks(err) && first == last: // it is not fitted
 			for _, t := range targets {
 				readings[t.slot].Quality = meters.Unsupported
 			}
+			return nil
 		}
-		i++
+		return err
+	})
+}
+
+// halves divides a read, unless it is of one object.
+func halves(targets []target) [][]target {
+	middle := (targets[0].address + targets[len(targets)-1].address) / 2
+	if half := slices.IndexFunc(targets, func(t target) bool { return t.address > middle }); half > 0 {
+		return [][]target{targets[:half], targets[half:]}
 	}
 	return nil
 }

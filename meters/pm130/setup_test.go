@@ -188,7 +188,7 @@ func TestLongWriteThatFailsHalfway(t *testing.T) {
 			return replies
 		})
 		err := r.WritePointMapSetup(t.Context(), nil)
-		if wantError(t, err, gridpoll.ErrRefused); !strings.Contains(fmt.Sprint(err), "parameters were written") {
+		if wantError(t, err, gridpoll.ErrOutcomeUnknown); !strings.Contains(fmt.Sprint(err), "parameters were written") {
 			t.Errorf("%v does not say what was written", err)
 		}
 	})

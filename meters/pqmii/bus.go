@@ -44,6 +44,9 @@ type bus struct {
 	zone            *time.Location
 	commandsByWrite bool
 	userMap         atomic.Pointer[userMap] // as last programmed
+	simulated       atomic.Uint32           // the pqmiimap.Needs that the test mode last replaced
+
+	simulationMisses, userMapMisses misses
 }
 
 func isNil(client Client) bool { return client == nil || client == (*modbus.Client)(nil) }

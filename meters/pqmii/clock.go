@@ -6,6 +6,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/steps"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
@@ -69,8 +70,11 @@ func (b *bus) setClock(ctx context.Context, now func() time.Time) error {
 	if err := b.write(ctx, pqmiimap.RegSetClock, stamp[:]...); !unlisted(err) {
 		return err
 	}
-	return inSteps(2, func(i int) error {
+	return steps.Run("requests", []string{"time", "date"}, func(part string) ([]string, error) {
 		stamp := encodeStamp(now().In(b.zone))
-		return b.execute(ctx, uint16(pqmiimap.OpSetTime+i), stamp[2*i:][:2]...)
+		if part == "time" {
+			return steps.Whole(b.execute(ctx, pqmiimap.OpSetTime, stamp[:2]...), part)
+		}
+		return steps.Whole(b.execute(ctx, pqmiimap.OpSetDate, stamp[2:]...), part)
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/meters/internal/steps"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
@@ -104,34 +105,21 @@ func (m *Meter) TestOutputs(ctx context.Context, outputs ...string) error {
 }
 
 func (b *bus) operate(ctx context.Context, operations ...uint16) error {
-	ctx, _, err := b.BeginCommand(ctx)
+	ctx, err := b.beginControl(ctx)
 	if err != nil {
 		return err
 	}
-	return inSteps(len(operations), func(i int) error { return b.execute(ctx, operations[i]) })
+	return steps.Run("requests", operations, func(operation uint16) ([]string, error) {
+		return steps.Whole(b.execute(ctx, operation), pqmiimap.Formats[7].Text(operation))
+	})
 }
 
 func (b *bus) pressKey(ctx context.Context, code uint16) error {
-	ctx, _, err := b.BeginCommand(ctx)
+	ctx, err := b.beginControl(ctx)
 	if err != nil {
 		return err
 	}
 	return b.execute(ctx, pqmiimap.OpPressKey, code)
-}
-
-// inSteps runs a command that takes n requests. Once one has been carried out, a
-// failure is neither "not sent" nor "refused" for the whole.
-func inSteps(n int, step func(i int) error) error {
-	for i := range n {
-		err := step(i)
-		if err != nil && i > 0 {
-			return fail.Unknown(fmt.Errorf("%d of %d requests were carried out, then: %w", i, n, err))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // encodeText gives size registers of format F10, padded with spaces.

@@ -2,6 +2,7 @@ package pqmii
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
+	"github.com/gridpoll/gridpoll/meters/internal/steps"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
@@ -111,7 +113,7 @@ func (o *outstation) readClock(ctx context.Context) (time.Time, error) {
 }
 
 func (o *outstation) setClock(ctx context.Context, now func() time.Time) error {
-	ctx, _, err := o.BeginCommand(ctx)
+	ctx, err := o.beginControl(ctx)
 	if err != nil {
 		return err
 	}
@@ -137,7 +139,7 @@ func (o *outstation) pressKey(ctx context.Context, code uint16) error {
 
 // pulse sends the one control code that the meter takes, a point at a time.
 func (o *outstation) pulse(ctx context.Context, points ...int) error {
-	ctx, _, err := o.BeginCommand(ctx)
+	ctx, err := o.beginControl(ctx)
 	if err != nil {
 		return err
 	}
@@ -145,8 +147,8 @@ func (o *outstation) pulse(ctx context.Context, points ...int) error {
 	if o.config.DirectOperate {
 		mode = dnp3.DirectOperate
 	}
-	return inSteps(len(points), func(i int) error {
-		return o.client.Operate(ctx, mode, dnp3.CROB{Index: uint16(points[i]), Code: dnp3.PulseOn})
+	return steps.Run("requests", points, func(point int) ([]string, error) {
+		return steps.Whole(o.client.Operate(ctx, mode, dnp3.CROB{Index: uint16(point), Code: dnp3.PulseOn}), fmt.Sprint("CROB:", point))
 	})
 }
 
@@ -155,7 +157,7 @@ func (m *Meter) Restart(ctx context.Context) error {
 	if m.outstation == nil {
 		return m.port.Wrap("restart", fail.NotSent(errDNP3Only))
 	}
-	ctx, _, err := m.outstation.BeginCommand(ctx)
+	ctx, err := m.outstation.beginControl(ctx)
 	if err != nil {
 		return err
 	}

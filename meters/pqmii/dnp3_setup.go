@@ -88,6 +88,10 @@ func (o *outstation) checkAndRead(ctx context.Context, points []*pqmiimap.DNP3Po
 	return o.readOnce(ctx, points)
 }
 
+func (o *outstation) beginControl(ctx context.Context) (context.Context, error) {
+	return o.BeginControl(ctx, o.checkModel)
+}
+
 func (o *outstation) checkModel(ctx context.Context) error {
 	const op = "check model"
 	points, err := o.client.Read(ctx, dnp3.Range(dnp3.AnalogInput.Static(3), pqmiimap.AIProduct, pqmiimap.AIProduct))

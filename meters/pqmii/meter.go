@@ -103,7 +103,7 @@ func (m *Meter) beginCommand(ctx context.Context, op string) (context.Context, *
 	if err != nil {
 		return nil, nil, fail.NotSent(err)
 	}
-	ctx, _, err = b.BeginCommand(ctx)
+	ctx, err = b.beginControl(ctx)
 	return ctx, b, err
 }
 

@@ -2,9 +2,9 @@ package pqmii
 
 import (
 	"context"
-	"slices"
 
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/blocks"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
@@ -69,7 +69,7 @@ func planRequests(fields []field, rules plan.Rules) []request {
 type poll struct {
 	bus      *bus
 	wiring   wiring
-	requests []request
+	requests *blocks.List[request]
 	buffer   []byte
 }
 
@@ -79,8 +79,9 @@ func (b *bus) Prepare(s setup, wanted []reader.Wanted[*pqmiimap.Point]) reader.P
 	for _, w := range wanted {
 		fields = appendFields(fields, w.Spec, w.Slot)
 	}
-	p := &poll{bus: b, wiring: s.wiring, requests: planRequests(fields, readRules)}
-	if s.userMap != nil && s.userMap.beats(p.requests) {
+	planned := planRequests(fields, readRules)
+	p := &poll{bus: b, wiring: s.wiring, requests: blocks.New(planned, blockRules)}
+	if s.userMap != nil && s.userMap.beats(planned) {
 		if slots := s.userMap.slots(fields); slots != nil {
 			return (&mappedPoll{poll: p, setup: s, fields: fields, slots: slots}).run
 		}
@@ -88,32 +89,18 @@ func (b *bus) Prepare(s setup, wanted []reader.Wanted[*pqmiimap.Point]) reader.P
 	return p.run
 }
 
-// run leaves out the points that the unit refuses, unless it refuses them all.
+// run leaves out the points that the unit refuses or ignores, unless that is all of them.
 func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
-	var refusal error
-	planned, answered := p.requests, false
-	for i := 0; i < len(p.requests); i++ {
-		r := p.requests[i]
+	return p.requests.Run(ctx, func(r request) error {
 		data, err := p.fetch(ctx, r.Span)
-		switch {
-		case err == nil:
-			answered = true
-			for _, f := range r.fields {
-				p.decode(&readings[f.slot], f, data)
-			}
-		case !unlisted(err):
+		if err != nil {
 			return err
-		case p.split(i):
-			i--
-		default:
-			refusal = err
 		}
-	}
-	if answered {
+		for _, f := range r.fields {
+			p.decode(&readings[f.slot], f, data)
+		}
 		return nil
-	}
-	p.requests = planned // it was not these registers that the unit objected to
-	return refusal
+	})
 }
 
 func (p *poll) fetch(ctx context.Context, s plan.Span) (block, error) {
@@ -125,14 +112,13 @@ func (p *poll) fetch(ctx context.Context, s plan.Span) (block, error) {
 	return block{uint16(s.Start), data}, nil
 }
 
-// split replaces a refused request by shorter ones, also for later polls. It
-// reports false if the request is a single value.
-func (p *poll) split(i int) bool {
-	refused, rules := p.requests[i], readRules
-	rules.Allowed = func(s plan.Span) bool { return s.Count <= refused.Count/2 }
-	parts := planRequests(refused.fields, rules)
-	p.requests = slices.Concat(p.requests[:i], parts, p.requests[i+1:])
-	return len(parts) > 1
+var blockRules = blocks.Rules[request]{Refused: unlisted, Split: split, SecondOpinion: true}
+
+// split returns requests of at most half the length, or one if that is a single value.
+func split(r request) []request {
+	rules := readRules
+	rules.Allowed = func(s plan.Span) bool { return s.Count <= r.Count/2 }
+	return planRequests(r.fields, rules)
 }
 
 func (p *poll) decode(reading *meters.Reading, f field, data block) {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/meters/internal/steps"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
@@ -15,7 +16,8 @@ import (
 // any, and refuses one that lies between two steps. Modbus only.
 //
 // Neighbours share a request. If any request but the first fails, the error
-// matches gridpoll.ErrOutcomeUnknown. The ports' settings go last, since the meter
+// matches gridpoll.ErrOutcomeUnknown and names what was written. The
+// ports' settings go last, since the meter
 // may answer no more after them. A new source of an analog output changes what its
 // limits mean, so write them with it.
 func (m *Meter) WriteSetpoints(ctx context.Context, values map[string]Value) error {
@@ -42,7 +44,7 @@ func (m *Meter) WriteSetpoints(ctx context.Context, values map[string]Value) err
 	}
 	runs := joinChanges(changes)
 	return b.Change(ctx, func() error {
-		return inSteps(len(runs), func(i int) error { return b.write(ctx, runs[i].first, runs[i].words...) })
+		return steps.Run("requests", runs, func(r writeRun) ([]string, error) { return steps.Whole(b.write(ctx, r.first, r.words...), r.names...) })
 	})
 }
 
@@ -96,6 +98,7 @@ func (b *bus) analogSource(ctx context.Context, register uint16, changes []*chan
 type writeRun struct {
 	first uint16
 	words []uint16
+	names []string
 }
 
 // joinChanges joins neighbours. It crosses no reserved register, and splits no value.
@@ -107,11 +110,11 @@ func joinChanges(changes []*change) (runs []writeRun) {
 		if n := len(runs); n > 0 {
 			last := &runs[n-1]
 			if last.first+uint16(len(last.words)) == c.Register && len(last.words)+c.Size <= pqmiimap.MaxWrite {
-				last.words = append(last.words, c.words...)
+				last.words, last.names = append(last.words, c.words...), append(last.names, c.Name)
 				continue
 			}
 		}
-		runs = append(runs, writeRun{c.Register, c.words})
+		runs = append(runs, writeRun{c.Register, c.words, []string{c.Name}})
 	}
 	return runs
 }

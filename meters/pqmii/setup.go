@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
@@ -35,12 +37,16 @@ func (b *bus) Load(ctx context.Context) (setup, *registerTable, error) {
 	if s.wiring, err = decodeWiring(inputs, options); err != nil {
 		return setup{}, nil, b.Wrap("read setup", err)
 	}
-	if s.simulates, err = b.readSimulation(ctx); err != nil {
+	switch s.simulates, err = b.readSimulation(ctx); {
+	case b.simulationMisses.persist(err):
+		s.simulates = pqmiimap.Needs(b.simulated.Load())
+	case err != nil:
 		return setup{}, nil, err
 	}
+	b.simulated.Store(uint32(s.simulates))
 	if u := b.userMap.Load(); u != nil {
 		intact, err := b.holdsUserMap(ctx, u)
-		if err != nil {
+		if !b.userMapMisses.persist(err) && err != nil {
 			return setup{}, nil, err
 		}
 		if intact {
@@ -48,6 +54,29 @@ func (b *bus) Load(ctx context.Context) (setup, *registerTable, error) {
 		}
 	}
 	return s, s.registerTable(), nil
+}
+
+// A block is taken to be ignored, and is done without, once it has gone unanswered
+// this many times in a row while the meter answered others.
+const ignoredAfter = 2
+
+// misses counts those times for one block of the setup.
+type misses struct{ count atomic.Int32 }
+
+// persist records how a read of the block ended, and reports whether it is ignored.
+func (m *misses) persist(err error) bool {
+	if !errors.Is(err, gridpoll.ErrTimeout) {
+		m.count.Store(0)
+		return false
+	}
+	return m.count.Add(1) >= ignoredAfter
+}
+
+func (b *bus) beginControl(ctx context.Context) (context.Context, error) {
+	return b.BeginControl(ctx, func(ctx context.Context) error {
+		_, err := b.checkModel(ctx)
+		return err
+	})
 }
 
 // checkModel returns the options of a PQMII.

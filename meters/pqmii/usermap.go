@@ -8,6 +8,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/steps"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
@@ -128,8 +129,11 @@ func newUserMap(table *registerTable, use MapUse, names []meters.Quantity) (*use
 
 func (b *bus) writeUserMap(ctx context.Context, u *userMap) error {
 	parts := slices.Collect(slices.Chunk(u.registers, pqmiimap.MaxWrite))
-	if err := inSteps(len(parts), func(i int) error {
-		return b.write(ctx, uint16(pqmiimap.RegUserIndex+i*pqmiimap.MaxWrite), parts[i]...)
+	next := uint16(pqmiimap.RegUserIndex)
+	if err := steps.Run("requests", parts, func(part []uint16) ([]string, error) {
+		first := next
+		next += uint16(len(part))
+		return steps.Whole(b.write(ctx, first, part...), fmt.Sprintf("%04Xh to %04Xh", first, next-1))
 	}); err != nil {
 		return err
 	}

@@ -2,10 +2,14 @@ package pqmii
 
 import (
 	"context"
+	"errors"
 	"slices"
+	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/pqmiimap"
 )
 
@@ -16,6 +20,9 @@ type mappedPoll struct {
 	fields []field
 	slots  []int
 	index  []byte // the buffer for a shared map's index
+
+	misses int // polls in a row that the map left unanswered
+	retry  time.Time
 }
 
 // beats reports whether reading the map is to be preferred to some plain requests.
@@ -45,12 +52,19 @@ func (u *userMap) slots(fields []field) []int {
 }
 
 func (p *mappedPoll) run(ctx context.Context, readings []meters.Reading) error {
+	if p.misses >= ignoredAfter && time.Now().Before(p.retry) {
+		return p.poll.run(ctx, readings)
+	}
 	data, err := p.fetch(ctx, plan.Span{Start: pqmiimap.RegUserData, Count: len(p.setup.userMap.registers)})
 	intact := false
 	if err == nil {
 		intact, err = p.verify(ctx, data)
 	}
-	if err != nil && !unlisted(err) { // a slot may now hold an address that the unit refuses
+	if errors.Is(err, gridpoll.ErrTimeout) {
+		p.misses, p.retry = p.misses+1, time.Now().Add(reader.DefaultSetupInterval)
+		return err
+	}
+	if p.misses = 0; err != nil && !unlisted(err) { // a slot may now hold an address that the unit refuses
 		return err
 	}
 	if !intact {

@@ -17,7 +17,8 @@ import (
 //
 // Each Write method, here and on the models, sends only the registers that differ
 // from the meter's, and none unless all of those are in range. Read a setup,
-// change it and write it back.
+// change it and write it back. If the meter takes only a part, the error matches
+// gridpoll.ErrOutcomeUnknown and lists that part.
 type Meter interface {
 	// Read asks for 32-bit values, whatever the meter's default variations are.
 	// Close leaves the client's line open.
@@ -71,7 +72,8 @@ type Meter interface {
 	// ReadEventSetup reads the event setpoints. They are allocated to analog, binary
 	// and counter points, in that order, by the Slots of the DNPSetup.
 	ReadEventSetup(ctx context.Context) ([]EventSetpoint, error)
-	// WriteEventSetup writes the first len(setpoints) event setpoints.
+	// WriteEventSetup writes the first len(setpoints) event setpoints. It refuses
+	// more of a type than the DNPSetup has Slots for.
 	WriteEventSetup(ctx context.Context, setpoints []EventSetpoint) error
 	// ReadClass0Setup reads the 32 ranges of class 0.
 	ReadClass0Setup(ctx context.Context) ([]Class0Range, error)

@@ -14,6 +14,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -201,4 +202,14 @@ func (m *Meter) wrap(op string, err error) error {
 		return err
 	}
 	return &gridpoll.Error{Protocol: "modbus", Endpoint: m.client.Endpoint(), Address: uint16(m.client.Address()), Op: op, Err: err}
+}
+
+var _ gridpoll.LineWatcher = (*Meter)(nil)
+
+// LineState tells whether the line is up and the meter answers. It does no I/O.
+func (m *Meter) LineState() gridpoll.LineState { return m.reader.LineState(m.client) }
+
+// LineStates yields the line's state and then each change, until ctx ends or the meter is closed.
+func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
+	return m.reader.LineStates(ctx, m.client)
 }

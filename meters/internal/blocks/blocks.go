@@ -1,5 +1,9 @@
 // Package blocks runs the requests of one poll, so that a block of points which
 // the device refuses or ignores does not keep the others from being read.
+//
+// Unlike package fetch, which searches a device of unknown make within one poll,
+// it spends little time on a silence, and fails a poll sooner than blame a block for
+// noise. That suits meters whose blocks a manual vouches for.
 package blocks
 
 import (
@@ -11,24 +15,19 @@ import (
 	"github.com/gridpoll/gridpoll"
 )
 
-const (
-	// A block is split once it has gone unanswered in this many polls in a row.
-	splitAfter = 2
-	// Noise can split a block too, so the parts are joined again after a while.
-	rejoinAfter = 10 * time.Minute
-)
+// Noise can split a block too, so the parts are joined again after this long.
+const rejoinAfter = 10 * time.Minute
 
 // Rules are what a [List] needs to know of a device.
 type Rules[Block any] struct {
 	// Refused reports whether the device says that it lacks some point of a block.
-	// Nil: it never does.
 	Refused func(error) bool
 	// Split returns shorter blocks that hold the same points, or fewer than two if
-	// there are none. Nil: blocks stay whole.
+	// there are none.
 	Split func(Block) []Block
-	// SecondOpinion asks for another block before a new silence fails the poll. That
-	// adds a time-out to finding a device dead, so it suits short time-outs. Without
-	// it the poll fails, and the next one reads the other blocks first.
+	// SecondOpinion follows a new silence with another block, and then asks for the
+	// silent one again. That adds a time-out to finding a device dead, so it suits short
+	// time-outs. Without it the poll fails, and the next one reads the other blocks first.
 	SecondOpinion bool
 }
 
@@ -42,7 +41,17 @@ type List[Block any] struct {
 
 type entry[Block any] struct {
 	block  Block
-	misses int // polls in a row without an answer
+	served bool // it has been answered at some time
+	misses int  // requests in a row without an answer
+	missed bool // in the latest poll
+}
+
+// isIgnored reports whether a block's silence has lasted too long to be noise.
+func (l *List[Block]) isIgnored(e *entry[Block]) bool {
+	if e.served && l.rules.SecondOpinion {
+		return e.misses >= 4 // two polls
+	}
+	return e.misses >= 2
 }
 
 // New returns a list that starts with the planned blocks, in their order.
@@ -57,7 +66,7 @@ func (l *List[Block]) reset() { l.queue, l.rejoin = entries(l.planned, 0), time.
 func entries[Block any](blocks []Block, misses int) []entry[Block] {
 	list := make([]entry[Block], len(blocks))
 	for i, block := range blocks {
-		list[i] = entry[Block]{block, misses}
+		list[i] = entry[Block]{block: block, misses: misses}
 	}
 	return list
 }
@@ -66,23 +75,49 @@ func entries[Block any](blocks []Block, misses int) []entry[Block] {
 // those that it ignores while it answers others, and fails if that is all of them.
 // It waits for only one block that is known to be ignored; these take turns.
 func (l *List[Block]) Run(ctx context.Context, read func(Block) error) error {
-	if !l.rejoin.IsZero() && time.Now().After(l.rejoin) {
-		l.reset()
+	l.regroup()
+	if err := l.readEach(ctx, read); err != nil {
+		return err
 	}
+	// The device answers, so a block that it missed is either ignored or was lost.
+	for i := range l.queue {
+		e := &l.queue[i]
+		if !e.missed || l.isIgnored(e) {
+			continue
+		}
+		if err := e.ask(read); err != nil && (!isSilence(err) || !l.isIgnored(e)) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *entry[Block]) ask(read func(Block) error) error {
+	err := read(e.block)
+	if e.missed = isSilence(err); e.missed {
+		e.misses++
+	} else if err == nil {
+		e.served, e.misses = true, 0
+	}
+	return err
+}
+
+// readEach asks once for each block, and fails unless the device has been heard.
+func (l *List[Block]) readEach(ctx context.Context, read func(Block) error) error {
 	var (
 		refusal  error
 		silence  error // that no answer has followed yet
 		answered = -1  // a block that has been read
 	)
 	for i, end := 0, len(l.queue); i < end; {
-		known := l.queue[i].misses > 0
-		switch err := read(l.queue[i].block); {
+		expected := l.queue[i].misses > 0
+		switch err := l.queue[i].ask(read); {
 		case err == nil:
-			l.queue[i].misses, answered, silence = 0, i, nil
+			answered, silence = i, nil
 			i++
-		case l.rules.Refused != nil && l.rules.Refused(err):
+		case l.rules.Refused(err):
 			l.queue[i].misses, silence = 0, nil
-			if parts := l.split(l.queue[i].block); len(parts) > 1 {
+			if parts := l.rules.Split(l.queue[i].block); len(parts) > 1 {
 				l.queue = slices.Replace(l.queue, i, i+1, entries(parts, 0)...)
 				end += len(parts) - 1
 			} else {
@@ -92,9 +127,10 @@ func (l *List[Block]) Run(ctx context.Context, read func(Block) error) error {
 		case !isSilence(err):
 			return err
 		default:
-			l.postpone(i)
+			silent := l.queue[i]
+			l.queue = append(slices.Delete(l.queue, i, i+1), silent)
 			end--
-			if known && answered >= 0 {
+			if expected && answered >= 0 {
 				return nil
 			}
 			if silence != nil || !l.rules.SecondOpinion || ctx.Err() != nil {
@@ -120,22 +156,18 @@ func isSilence(err error) bool {
 	return errors.Is(err, gridpoll.ErrTimeout) || errors.Is(err, context.DeadlineExceeded)
 }
 
-func (l *List[Block]) split(block Block) []Block {
-	if l.rules.Split == nil {
-		return nil
+// regroup splits the blocks that the previous poll found ignored.
+func (l *List[Block]) regroup() {
+	if !l.rejoin.IsZero() && time.Now().After(l.rejoin) {
+		l.reset()
 	}
-	return l.rules.Split(block)
-}
-
-// postpone moves an unanswered block to the end of the queue.
-func (l *List[Block]) postpone(i int) {
-	e := l.queue[i]
-	l.queue = slices.Delete(l.queue, i, i+1)
-	if e.misses++; e.misses >= splitAfter {
-		if parts := l.split(e.block); len(parts) > 1 {
-			l.queue, l.rejoin = append(l.queue, entries(parts, 1)...), time.Now().Add(rejoinAfter)
-			return
+	for i := len(l.queue) - 1; i >= 0; i-- {
+		e := l.queue[i]
+		if l.queue[i].missed = false; !e.missed || !l.isIgnored(&e) {
+			continue
+		}
+		if parts := l.rules.Split(e.block); len(parts) > 1 {
+			l.queue, l.rejoin = slices.Replace(l.queue, i, i+1, entries(parts, e.misses)...), time.Now().Add(rejoinAfter)
 		}
 	}
-	l.queue = append(l.queue, e)
 }

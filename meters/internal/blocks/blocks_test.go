@@ -51,8 +51,9 @@ func TestPolls(t *testing.T) {
 		secondOpinion bool
 		polls         []poll
 	}{
-		"a silent block goes last":       {"a b c", true, []poll{{"a", "", "a b c", nil}, {"a", "", "b c a", nil}, {"", "", "b c a", nil}}},
-		"the last block needs a witness": {"a b", true, []poll{{"b", "", "a b a", nil}, {"b", "", "a b", nil}}},
+		"a silent block goes last":       {"a b c", true, []poll{{"a", "", "a b c a", nil}, {"a", "", "b c a", nil}, {"", "", "b c a", nil}}},
+		"the last block needs a witness": {"a b", true, []poll{{"b", "", "a b a b", nil}, {"b", "", "a b", nil}}},
+		"noise fails a poll first":       {"a b", true, []poll{{"", "", "a b", nil}, {"a", "", "a b a", silent}, {"a", "", "b a a", nil}, {"a", "", "b a", nil}}},
 		"a dead device costs two":        {"a b c d", true, []poll{{"abcd", "", "a b", silent}, {"", "", "c d a b", nil}}},
 		"or one":                         {"a b c", false, []poll{{"abc", "", "a", silent}, {"a", "", "b c a", nil}}},
 		"silent blocks take turns":       {"a b c", true, []poll{{"ab", "", "a b", silent}, {"ab", "", "c a", nil}, {"ab", "", "c b", nil}, {"", "", "c a b", nil}}},

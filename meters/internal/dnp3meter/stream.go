@@ -24,6 +24,8 @@ type Stream struct {
 	// Decoder checks the model and returns the decoder for the present setup.
 	// It is called for each poll and each answer, so it must remember the setup.
 	Decoder func(context.Context) (Decoder, error)
+	// Begin, if not nil, is called before each poll.
+	Begin func()
 	// Inspect, if not nil, sees each batch before Decoder is called for it.
 	Inspect func(dnp3.Batch)
 	// EventInterval is the time between polls for events. Zero: 1 s.
@@ -101,6 +103,9 @@ func (r *streaming) isReportDue() bool {
 }
 
 func (r *streaming) poll(ctx context.Context, classes dnp3.Classes) error {
+	if r.Begin != nil {
+		r.Begin()
+	}
 	decode, err := r.Decoder(ctx)
 	if err != nil {
 		return err

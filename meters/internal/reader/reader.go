@@ -71,10 +71,11 @@ type Reader[Setup comparable, Spec any] struct {
 	mu    sync.Mutex
 	polls []*prepared[Setup, Spec] // most recently used first
 
-	life    context.Context // ends on Close
-	end     context.CancelFunc
-	scopes  scopes
-	closing sync.Once
+	life     context.Context // ends on Close
+	end      context.CancelFunc
+	scopes   scopes
+	closing  sync.Once
+	closedAt atomic.Pointer[time.Time]
 }
 
 // New returns a Reader. It does no I/O.
@@ -148,6 +149,7 @@ func (r *Reader[Setup, Spec]) Consistently(ctx context.Context, read func(*State
 // other meters keep open. A command under way is left to learn its outcome.
 func (r *Reader[Setup, Spec]) Close() (err error) {
 	r.closing.Do(func() {
+		r.noteClosed()
 		r.end()
 		r.scopes.close()
 		if r.config.OnClose != nil {

@@ -47,9 +47,24 @@ func (r *Reader[Setup, Spec]) State(ctx context.Context) (*State[Setup, Spec], e
 	return r.load(ctx)
 }
 
-// BeginCommand checks the model anew, since another meter may have taken this
-// one's place unnoticed, and the same control means other things to it. It
-// returns an urgent context for the command. Its error matches ErrNotSent.
+// BeginControl checks the model anew, since another meter may have taken this
+// one's place unnoticed, and the same control means other things to it. Nothing else
+// is read or waited for, so nothing else can delay or fail the control. It returns
+// an urgent context for the control. Its error matches ErrNotSent.
+func (r *Reader[Setup, Spec]) BeginControl(ctx context.Context, checkModel func(context.Context) error) (context.Context, error) {
+	if err := r.ended(ctx, "command"); err != nil {
+		return nil, fail.NotSent(err)
+	}
+	ctx = line.Urgent(ctx)
+	err := checkModel(ctx)
+	if err != nil && ctx.Err() == nil {
+		r.Invalidate() // the meter is away, or is another
+	}
+	return ctx, fail.NotSent(err)
+}
+
+// BeginCommand is BeginControl for a command that depends on the setup, which it
+// reads anew.
 func (r *Reader[Setup, Spec]) BeginCommand(ctx context.Context) (context.Context, *State[Setup, Spec], error) {
 	if err := r.ended(ctx, "command"); err != nil {
 		return nil, nil, fail.NotSent(err)

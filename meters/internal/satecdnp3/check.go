@@ -67,6 +67,22 @@ func (m *Meter) checkAndRead(ctx context.Context, wants []dnp3meter.Want) (Regis
 	return m.registers(ctx, wants)
 }
 
+// checkModel takes one request once the meter is known, and otherwise two.
+func (m *Meter) checkModel(ctx context.Context) error {
+	r, err := m.checkAndRead(ctx, Settings(wiringRegister, ptRatioRegister))
+	if err != nil {
+		return err
+	}
+	return m.checkHasSetup(r)
+}
+
+func (m *Meter) checkHasSetup(r Registers) error {
+	if !r.hasSetting(wiringRegister) && !r.hasSetting(ptRatioRegister) {
+		return m.wrongModel("a device without a SATEC meter's setup")
+	}
+	return nil
+}
+
 func (m *Meter) checkID(ctx context.Context, r Registers) error {
 	id := r.Input(modelID)
 	if slices.Contains(m.model.IDs, id) {

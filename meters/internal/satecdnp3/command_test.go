@@ -101,3 +101,14 @@ func TestCommandsTakeEffect(t *testing.T) {
 		rig.Did(t, m.ClearDiagnostics(ctx))
 	})
 }
+
+func TestAControlDoesNotDependOnTheSetup(t *testing.T) {
+	eachModel(t, func(t *testing.T, mo model) {
+		m, rig := mo.simulate(t, sim.Setup{})
+		rig.SetRegister(0, 77) // no wiring mode
+		if _, err := m.Read(t.Context()); err == nil {
+			t.Error("the setup passed")
+		}
+		rig.Did(t, m.SetRelay(t.Context(), 1, true), "relay 1 on")
+	})
+}

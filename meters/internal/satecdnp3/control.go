@@ -67,7 +67,7 @@ func (m *Meter) SetClock(ctx context.Context, t time.Time) error {
 
 // Restart restarts the meter.
 func (m *Meter) Restart(ctx context.Context) error {
-	return m.command(ctx, "restart", func(ctx context.Context, _ *State) error {
+	return m.command(ctx, "restart", func(ctx context.Context) error {
 		defer m.reader.Invalidate()
 		restarted := false
 		err := m.unlocked(ctx, func(ctx context.Context) error {

@@ -9,6 +9,7 @@ import (
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
+	"github.com/gridpoll/gridpoll/meters/internal/steps"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 	"github.com/gridpoll/gridpoll/meters/satec"
 )
@@ -54,16 +55,16 @@ func (m *Meter) ClearDiagnostics(ctx context.Context, names ...meters.Quantity) 
 			return m.reject(op, "%q is not one of %s", name, setting.Join(known))
 		}
 	}
-	return m.command(ctx, op, func(ctx context.Context, _ *State) (err error) {
+	return m.command(ctx, op, func(ctx context.Context) (err error) {
 		if len(names) == 0 {
 			if names, err = m.ReadDiagnostics(ctx); err != nil || len(names) == 0 {
 				return fail.NotSent(err)
 			}
 		}
 		return m.unlocked(ctx, func(ctx context.Context) error {
-			return inSteps(names, func(name meters.Quantity) error {
+			return steps.Run("messages", names, func(name meters.Quantity) ([]string, error) {
 				index := m.model.anyWiring().Find(name).Spec.Index
-				return m.operate(ctx, dnp3.CROB{Index: uint16(index), Code: dnp3.LatchOff})
+				return steps.Whole(m.operate(ctx, dnp3.CROB{Index: uint16(index), Code: dnp3.LatchOff}), string(name))
 			})
 		})
 	})

@@ -12,42 +12,125 @@ import (
 
 // Events implements [meters.EventSource].
 func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) error {
-	var decoded *State
-	var decoder dnp3meter.Decoder
-	stream := dnp3meter.Stream{Client: m.client, EventInterval: m.config.EventInterval, ReportInterval: m.config.ReportInterval}
-	unchecked := false // values have come since the setup was last looked at
-	stream.Inspect = func(batch dnp3.Batch) { unchecked = len(batch.Events)+len(batch.Static) > 0 }
-	stream.Decoder = func(ctx context.Context) (dnp3meter.Decoder, error) {
-		err := m.reader.Consistently(ctx, func(state *State) error {
-			if unchecked {
-				unchecked = false
-				if err := m.recheck(ctx, state.Setup); err != nil {
-					return err
-				}
-			}
-			if state == decoded {
-				return nil
-			}
-			origins, err := m.readOrigins(ctx, state)
-			if err == nil {
-				decoded, decoder = state, eventDecoder(state, origins)
-			}
-			return err
-		})
-		return decoder, err
+	n := &naming{Meter: m}
+	stream := dnp3meter.Stream{
+		Client: m.client, Begin: n.begin, Inspect: n.inspect, Decoder: n.decoder,
+		EventInterval: m.config.EventInterval, ReportInterval: m.config.ReportInterval,
 	}
 	return m.reader.UntilClosed(ctx, "events", func(ctx context.Context) error { return stream.Run(ctx, handle) })
 }
 
-// origins gives the point behind each renumbered event.
-type origins map[address]int
+// naming keeps what gives a stream's events their names. Another master can change
+// that without a sign, so it is read again in each poll that brings events.
+type naming struct {
+	*Meter
+	state   *State
+	slots   []slot // nil unless events are numbered by setpoint
+	origins origins
+	decode  dnp3meter.Decoder
+
+	// What this poll has read again: the setup, and so many setpoints from the first on.
+	setupChecked bool
+	slotsChecked int
+
+	// What the latest batch has that is yet to be checked.
+	events  []address
+	reports bool
+}
+
+func (n *naming) begin() { n.setupChecked, n.slotsChecked = false, 0 }
+
+func (n *naming) inspect(batch dnp3.Batch) {
+	n.events, n.reports = n.events[:0], len(batch.Static) > 0
+	for _, p := range batch.Events {
+		n.events = append(n.events, address{p.Type, int(p.Index)})
+	}
+}
+
+func (n *naming) decoder(ctx context.Context) (dnp3meter.Decoder, error) {
+	events, reports := n.events, n.reports
+	n.events, n.reports = n.events[:0], false
+	err := n.reader.Consistently(ctx, func(state *State) error {
+		defer func() { events, reports = nil, false }() // a second call follows a fresh setup
+		if state != n.state {
+			if err := n.adopt(ctx, state, len(events) > 0); err != nil {
+				return err
+			}
+		}
+		if len(events) > 0 {
+			return n.check(ctx, events)
+		}
+		if reports {
+			return n.recheck(ctx, state.Setup)
+		}
+		return nil
+	})
+	return n.decode, err
+}
+
+// adopt reads the setpoints that go with a setup. They are good for the present poll
+// if its events have come already.
+func (n *naming) adopt(ctx context.Context, state *State, afterEvents bool) (err error) {
+	var slots []slot
+	if state.Setup.remapped == on {
+		if slots, err = n.readSlots(ctx, state); err != nil {
+			return err
+		}
+	}
+	n.state, n.slots, n.origins = state, slots, number(slots, &state.Setup)
+	n.decode = eventDecoder(state, n.origins)
+	if n.slotsChecked = 0; afterEvents {
+		n.slotsChecked = len(slots)
+	}
+	return nil
+}
+
+// check reads, in one request, the setup and the setpoints up to the last that has
+// made one of the events. If any has changed, it tells the reader.
+func (n *naming) check(ctx context.Context, events []address) error {
+	first, end := n.slotsChecked, n.slotsChecked
+	for _, event := range events {
+		if from, known := n.origins[event]; known {
+			end = max(end, from.slot+1)
+		} else {
+			end = len(n.slots)
+		}
+	}
+	wants := slotRegisters(first, end)
+	if !n.setupChecked {
+		wants = append(wants, n.model.setupRegisters()...)
+	}
+	if len(wants) == 0 {
+		return nil
+	}
+	r, err := n.registers(ctx, wants)
+	if err != nil {
+		return err
+	}
+	same := slices.EqualFunc(n.model.slotsIn(r, first, end), n.slots[first:end], func(a, b slot) bool {
+		return a.point == b.point && a.kind() == b.kind()
+	})
+	if !n.setupChecked {
+		present, _ := n.model.setupFrom(r) // one out of range differs, and then fails the reader
+		same = same && present == n.state.Setup
+	}
+	if n.setupChecked, n.slotsChecked = true, end; !same {
+		n.reader.Invalidate()
+	}
+	return nil
+}
+
+// origins gives the setpoint behind each renumbered event.
+type origins map[address]origin
+
+type origin struct{ slot, point int }
 
 func eventDecoder(state *State, origins origins) dnp3meter.Decoder {
 	return func(p *dnp3.Point) (meters.Reading, bool) {
 		if !p.Variation.IsEvent() || state.Setup.remapped == off {
 			return readingOf(state, p)
 		}
-		index, known := origins[address{p.Type, int(p.Index)}]
+		from, known := origins[address{p.Type, int(p.Index)}]
 		if !known {
 			// The index is no address, so the reading must not show it as one.
 			reading := meters.Reading{Value: math.NaN()}
@@ -56,32 +139,9 @@ func eventDecoder(state *State, origins origins) dnp3meter.Decoder {
 			return reading, false
 		}
 		static := *p
-		static.Index = uint16(index)
+		static.Index = uint16(from.point)
 		return readingOf(state, &static)
 	}
-}
-
-func (m *Meter) readOrigins(ctx context.Context, state *State) (origins, error) {
-	if state.Setup.remapped != on {
-		return nil, nil
-	}
-	indexes := make([]int, slotSize*m.model.slotCount(state))
-	for i := range indexes {
-		indexes[i] = firstSlot + i
-	}
-	r, err := m.registers(ctx, Settings(indexes...))
-	if err != nil {
-		return nil, err
-	}
-	var slots []slot
-	for chunk := range slices.Chunk(indexes, slotSize) {
-		raw, err := r.settings(chunk[0], slotSize)
-		if err != nil {
-			break // the numbers of those after it would be a guess
-		}
-		slots = append(slots, m.model.slotFrom(raw))
-	}
-	return number(slots, &state.Setup), nil
 }
 
 // number gives each setpoint its event index: its place among those of its type.
@@ -95,7 +155,7 @@ func number(slots []slot, setup *Setup) origins {
 	for i, s := range slots {
 		kind := s.kind()
 		if kind != 0 {
-			found[address{kind, next[kind]}] = s.point
+			found[address{kind, next[kind]}] = origin{i, s.point}
 		} else if asAllocated {
 			kind = setup.allocatedTo(i)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -184,4 +185,45 @@ func TestReportInterval(t *testing.T) {
 			st.Equal(t, errors.Is(m.Events(ctx, nil), context.Canceled), true)
 		})
 	}
+}
+
+func TestAnotherMasterRedirectsASlot(t *testing.T) {
+	eachModel(t, func(t *testing.T, mo model) {
+		m, rig := mo.simulate(t, sim.Setup{})
+		point := uint16(896)
+		if mo.name != "pm296" {
+			point++
+			rig.SetRegister(74, 1) // events are numbered by setpoint
+		}
+		rig.SetRegister(map[string]uint16{"pm296": 41, "em920": 73, "sa300": 73}[mo.name], 1) // g32v3
+		rig.SetRegister(896+3*3+2, 1)                                                         // AI:3's own setpoint is off
+		next := watch(t, m)
+		next()
+		rig.SetRegister(point, 3)
+		rig.State.Set("current.l1", 12)
+		got := next()
+		for _, event := range got {
+			if strings.HasPrefix(event, "voltage") || event == "current.l1 100 A" {
+				t.Errorf("got %q", got)
+			}
+		}
+		st.Equal(t, slices.Contains(got, "current.l1 12 A (invalid)"), true)
+		rig.State.Set("current.l1", 13)
+		st.Equal(t, slices.Contains(next(), "current.l1 13 A"), true)
+	})
+}
+
+func TestAnotherMasterChangesWhatScalesAnEvent(t *testing.T) {
+	eachModel(t, func(t *testing.T, mo model) {
+		m, rig := mo.simulate(t, sim.Setup{})
+		rig.SetRegister(map[string]uint16{"pm296": 41, "em920": 73, "sa300": 73}[mo.name], 1) // g32v3
+		next := watch(t, m)
+		next()
+		rig.SetRegister(1, 20) // whole volts from here on
+		rig.State.Set("voltage.l1n", 240)
+		got := next()
+		if !slices.Contains(got, "voltage.l1n 240 V (invalid)") || slices.Contains(got, "voltage.l1n 24 V") {
+			t.Errorf("got %q", got)
+		}
+	})
 }

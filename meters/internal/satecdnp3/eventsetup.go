@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/satecmap"
 	"github.com/gridpoll/gridpoll/meters/satec"
@@ -19,7 +20,47 @@ func (m *Meter) ReadEventSetup(ctx context.Context) ([]satec.EventSetpoint, erro
 
 // WriteEventSetup writes the first len(setpoints) event setpoints.
 func (m *Meter) WriteEventSetup(ctx context.Context, setpoints []satec.EventSetpoint) error {
-	return WriteList(ctx, m, m.model.eventSetup(), setpoints)
+	group := m.model.eventSetup()
+	group.Check = checkAllocation
+	return WriteList(ctx, m, group, setpoints)
+}
+
+// checkAllocation refuses a new setpoint that the DNP options leave no room for. The
+// meter would take it, and make no event.
+func checkAllocation(ctx context.Context, m *Meter, state *State, setpoints []satec.EventSetpoint) error {
+	if !state.Setup.slotsKnown {
+		return nil
+	}
+	slots, err := m.readSlots(ctx, state)
+	if err != nil {
+		return err
+	}
+	var changed []int
+	for i, e := range setpoints[:min(len(setpoints), len(slots))] {
+		if e != setpointOf(state, slots[i]) {
+			if slots[i], err = m.model.slotOf(state, e, slots[i]); err != nil {
+				return fail.Invalid("[%d]: %w", i, err)
+			}
+			changed = append(changed, i)
+		}
+	}
+	enabled := map[dnp3.Type]int{}
+	for _, s := range slots {
+		if s.control&enabledBit != 0 {
+			enabled[s.kind()]++
+		}
+	}
+	for _, i := range changed {
+		e, kind := setpoints[i], slots[i].kind()
+		if e == (satec.EventSetpoint{}) {
+			continue
+		}
+		if room := state.Setup.slots[slices.Index(slotTypes[:], kind)]; room == 0 || e.Enabled && enabled[kind] > room {
+			return fail.Invalid("[%d]: %s is a %v point, and the meter has %d event slots for those, where %d are needed: raise DNPSetup.Slots first",
+				i, e.Point, kind, room, max(enabled[kind], 1))
+		}
+	}
+	return nil
 }
 
 func (model *Model) eventSetup() Group[[]satec.EventSetpoint] {

@@ -1,6 +1,7 @@
 package satecdnp3
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/gridpoll/gridpoll/meters/internal/setting"
@@ -12,17 +13,19 @@ import (
 type Group[T any] struct {
 	Name   string
 	Fields func(*T, *State) ([]setting.Field, error)
+	// Check, if not nil, judges a changed value as a whole before it is written.
+	Check func(context.Context, *Meter, *State, T) error
 }
 
 // Struct is the group whose fields do not depend on the rest of the setup.
 func Struct[T any](name string, fields func(*T) []setting.Field) Group[T] {
-	return Group[T]{name, func(value *T, _ *State) ([]setting.Field, error) { return fields(value), nil }}
+	return Group[T]{Name: name, Fields: func(value *T, _ *State) ([]setting.Field, error) { return fields(value), nil }}
 }
 
 // List is the group of count equal records from register first on. A shorter
 // slice leaves the rest as they are.
 func List[T comparable](name string, first int, count func(*State) int, codec func(*State) setting.Codec[T]) Group[[]T] {
-	return Group[[]T]{name, func(values *[]T, state *State) ([]setting.Field, error) {
+	return Group[[]T]{Name: name, Fields: func(values *[]T, state *State) ([]setting.Field, error) {
 		if *values == nil {
 			*values = make([]T, count(state))
 		}

@@ -33,13 +33,13 @@ type State = reader.State[Setup, satecmap.Spec]
 
 // Meter is one meter of any of the three models.
 type Meter struct {
-	model  *Model
-	client *dnp3.Client
-	config Config
-	reader *reader.Reader[Setup, satecmap.Spec]
-	// commanding keeps one command from clearing the password under another.
-	commanding gate.Gate
-	recognized atomic.Bool // the latest model check passed
+	model       *Model
+	client      *dnp3.Client
+	config      Config
+	reader      *reader.Reader[Setup, satecmap.Spec]
+	configuring gate.Gate   // held by a write of setup, from its read on
+	unlocking   gate.Gate   // keeps one command from clearing the password under another
+	recognized  atomic.Bool // the latest model check passed
 }
 
 var _ satec.Meter = (*Meter)(nil)
@@ -56,7 +56,7 @@ func New(model *Model, client *dnp3.Client, config Config) (*Meter, error) {
 	case badPassword != nil:
 		return nil, badPassword
 	}
-	m := &Meter{model: model, client: client, config: config, commanding: gate.New()}
+	m := &Meter{model: model, client: client, config: config, configuring: gate.New(), unlocking: gate.New()}
 	m.reader = reader.New(source{m}, reader.Config{SetupInterval: config.SetupInterval, OnClose: config.OnClose})
 	return m, nil
 }

@@ -27,6 +27,10 @@ func (m *Meter) unlocked(ctx context.Context, run func(context.Context) error) e
 	if m.config.Password == "" {
 		return run(ctx)
 	}
+	if err := m.unlocking.Enter(ctx); err != nil {
+		return fail.NotSent(err)
+	}
+	defer m.unlocking.Leave()
 	err := m.unlock(ctx)
 	if errors.Is(err, gridpoll.ErrNotSent) {
 		return err

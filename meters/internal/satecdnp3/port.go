@@ -39,7 +39,7 @@ func (c LinkCodes) Bind(first int, link *satec.Link) setting.Field {
 
 // Port is the group of one of count ports, whose registers are 16 apart.
 func Port[T any](port, count, first int, fields func(setup *T, first int) []setting.Field) Group[T] {
-	return Group[T]{"port setup", func(setup *T, _ *State) ([]setting.Field, error) {
+	return Group[T]{Name: "port setup", Fields: func(setup *T, _ *State) ([]setting.Field, error) {
 		if port < 1 || port > count {
 			return nil, fmt.Errorf("port %d: the meter has ports 1 to %d", port, count)
 		}

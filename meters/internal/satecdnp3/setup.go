@@ -26,6 +26,7 @@ type Setup struct {
 	counterScale float64
 	remapped     flag
 	slots        [len(slotTypes)]int // event setpoints allocated to each type
+	slotsKnown   bool
 }
 
 // flag is a switch that the meter may not have told.
@@ -59,8 +60,8 @@ func (m *Meter) load(ctx context.Context) (Setup, error) {
 	if err != nil {
 		return Setup{}, err
 	}
-	if !r.hasSetting(wiringRegister) && !r.hasSetting(ptRatioRegister) {
-		return Setup{}, m.wrongModel("a device without a SATEC meter's setup")
+	if err := m.checkHasSetup(r); err != nil {
+		return Setup{}, err
 	}
 	setup, err := m.model.setupFrom(r)
 	return setup, m.wrap("read setup", err)
@@ -110,7 +111,9 @@ func (model *Model) readOptions(r Registers, s *Setup) {
 	if model.Legacy {
 		s.remapped, s.counterScale = on, 1
 	}
+	s.slotsKnown = true
 	for i := range s.slots {
+		s.slotsKnown = s.slotsKnown && option(slotsOption+i) >= 0
 		s.slots[i] = int(r.Setting(model.DNPOptions+slotsOption+i, 0, maxSlots))
 	}
 }

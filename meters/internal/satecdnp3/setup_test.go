@@ -115,7 +115,7 @@ func TestWriteThatStopsHalfway(t *testing.T) {
 	}})
 	m := st.Must(pm296.New(st.Connect(t, o, dnp3.Config{}).Client, pm296.Config{}))(t)
 	err := m.WriteDemandSetup(t.Context(), pm296.DemandSetup{Periods: 2, ThermalConstant: time.Minute})
-	checkOutcome(t, err, gridpoll.ErrRefused)
+	checkOutcome(t, err, gridpoll.ErrOutcomeUnknown)
 	if !strings.Contains(err.Error(), "after 1 of 2 messages") || len(written) != 1 {
 		t.Errorf("error = %v after writing %v, want it to tell of the first message", err, written)
 	}

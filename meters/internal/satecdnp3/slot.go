@@ -1,9 +1,11 @@
 package satecdnp3
 
 import (
+	"context"
 	"math"
 
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
 )
 
 const (
@@ -55,6 +57,34 @@ func (model *Model) slotCount(state *State) int {
 		return min(s[0]+s[1]+s[2], maxSlots)
 	}
 	return maxSlots
+}
+
+// slotRegisters names the registers of the setpoints from first up to end.
+func slotRegisters(first, end int) []dnp3meter.Want {
+	var indexes []int
+	for index := firstSlot + first*slotSize; index < firstSlot+end*slotSize; index++ {
+		indexes = append(indexes, index)
+	}
+	return Settings(indexes...)
+}
+
+// slotsIn stops at a setpoint that the meter did not send, since the numbers of
+// those after it would be a guess.
+func (model *Model) slotsIn(r Registers, first, end int) (slots []slot) {
+	for i := first; i < end; i++ {
+		raw, err := r.settings(firstSlot+i*slotSize, slotSize)
+		if err != nil {
+			break
+		}
+		slots = append(slots, model.slotFrom(raw))
+	}
+	return slots
+}
+
+func (m *Meter) readSlots(ctx context.Context, state *State) ([]slot, error) {
+	count := m.model.slotCount(state)
+	r, err := m.registers(ctx, slotRegisters(0, count))
+	return m.model.slotsIn(r, 0, count), err
 }
 
 // allocatedTo returns the type that slot i is allocated to, or 0.

@@ -7,6 +7,7 @@ import (
 
 // Field ties a variable to its registers.
 type Field struct {
+	Name        string
 	First, Size int
 	// Decode sets the variable from its own registers.
 	Decode func(raw []int)
@@ -26,7 +27,7 @@ func Bind[T comparable](first int, name string, variable *T, codec Codec[T]) Fie
 		return nil
 	}
 	return Field{
-		First: first, Size: codec.Size,
+		Name: name, First: first, Size: codec.Size,
 		Decode: func(raw []int) { *variable = codec.Decode(raw) },
 		Encode: func(raw []int) error {
 			if codec.Decode(raw) == *variable {

@@ -27,9 +27,6 @@ type Meter struct{ state *sim.State }
 // New returns a meter that measures state.
 func New(state *sim.State) *Meter { return &Meter{state} }
 
-// Restart does nothing: the meter keeps nothing apart from its state.
-func (m *Meter) Restart() {}
-
 // Handle implements [modbussim.Unit].
 func (m *Meter) Handle(request []byte) []byte {
 	if request[0] != readHolding || len(request) != 5 {

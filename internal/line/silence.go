@@ -15,7 +15,7 @@ import (
 // when it rests so that the others can have the wire.
 //
 // A device may ignore some requests and answer others. So silence is counted in two
-// groups: among the blocks that it serves, and among all others. Each group goes
+// groups: among the blocks that it has served, and among all others. Each group goes
 // through the states below by itself, and any answer returns both to answering.
 
 const (
@@ -51,20 +51,13 @@ var presenceAfter = [...][3]presence{
 	resting:   {answer: answering, miss: resting, expectedMiss: resting},
 }
 
-// standing is how a device treats a block.
-type standing uint8
-
-const (
-	untested standing = iota
-	served            // it answered, and has not passed it over since
-	ignored           // it left it unanswered, and then answered another
-)
-
+// blockRecord is how a device has treated a block.
 type blockRecord struct {
-	key      uint64
-	standing standing
-	missed   bool // since the device's latest answer
-	tried    bool // in this round of its group's tries
+	key     uint64
+	served  bool // it has answered it at some time
+	ignored bool // it left the latest call unanswered, and then answered another block
+	missed  bool // since the device's latest answer
+	tried   bool // in this round of its group's tries
 }
 
 // group is the silence among some of a device's blocks.
@@ -137,7 +130,7 @@ func (b Block) find() (*blockRecord, *group) {
 		}
 		i, d.blocks = len(d.blocks), append(d.blocks, blockRecord{key: b.key})
 	}
-	if d.blocks[i].standing == served {
+	if d.blocks[i].served {
 		return &d.blocks[i], &d.served
 	}
 	return &d.blocks[i], &d.others
@@ -221,9 +214,9 @@ func (b Block) missing() bool {
 	d := b.device
 	record, g := b.find()
 	switch {
-	case record.missed, record.standing == ignored, g.presence == resting:
+	case record.missed, record.ignored, g.presence == resting:
 		return true
-	case record.standing == served: // one other block's silence says nothing about this one
+	case record.served: // one other block's silence says nothing about this one
 		return false
 	}
 	return d.served.presence >= missing || !d.known && g.presence == missing
@@ -245,14 +238,14 @@ func (b Block) Answered() {
 	if d.anyMissed {
 		for i, r := range d.blocks {
 			if d.blocks[i].tried, d.blocks[i].missed = false, false; r.missed {
-				d.blocks[i].standing = ignored
+				d.blocks[i].ignored = true
 			}
 		}
 		d.served = group{presence: presenceAfter[d.served.presence][answer]}
 		d.others = group{presence: presenceAfter[d.others.presence][answer]}
 	}
 	record, _ := b.find()
-	record.standing = served
+	record.served, record.ignored = true, false
 	d.known, d.anyMissed, d.abandoned = true, false, time.Time{}
 	d.line.silence.answers++
 	d.reach.Answered()
@@ -269,12 +262,12 @@ func (b Block) MissedFor(cause error, cost time.Duration) {
 	defer b.unlock()
 	record, g := b.find()
 	shown := miss
-	if record.standing == ignored && !record.missed {
+	if record.ignored && !record.missed {
 		shown = expectedMiss
 	}
 	if record.tried { // every block that wanted a try has had one
 		for i := range d.blocks {
-			if (d.blocks[i].standing == served) == (g == &d.served) {
+			if d.blocks[i].served == record.served {
 				d.blocks[i].tried = false
 			}
 		}
@@ -292,7 +285,7 @@ func (b Block) MissedFor(cause error, cost time.Duration) {
 		rest = rests.Max
 	}
 	g.cost, g.restUntil, g.wanted, g.keptUntil = cost, time.Now().Add(rest), false, time.Time{}
-	if record.standing == served || !d.known || g.presence == resting {
+	if record.served || !d.known || g.presence == resting {
 		d.reach.Silent(cause)
 	}
 }

@@ -37,7 +37,7 @@ func (d *Device) provePath() {
 func (b Block) Failed(conn *Conn) {
 	d := b.lock()
 	rule, p := d.line.config.DeadPath, &conn.path
-	if record, _ := b.find(); d.aliveOn == conn && record.standing == served {
+	if record, _ := b.find(); d.aliveOn == conn && record.served && !record.ignored {
 		d.aliveOn = nil
 		p.alive--
 	}

@@ -49,6 +49,7 @@ func TestThePolicyForSilence(t *testing.T) {
 		"nor does one lost block":                     {"g+ h+ g-3 h+3", false},
 		"ignored blocks begin no rest":                {"g+ s- t- u! g+ s- t- u+", false},
 		"an ignored block does not use up the try":    {"s- g+ s- g- 11s s- g- 11s s- g+", false},
+		"even after one lost frame":                   {"s- g+ g- h+ s- s- g- 11s s- g+", false},
 		"nor does a new one":                          {"g+ g- g- 2s s-1 t-1 u! g+", false},
 		"blocks take the tries in turn":               {"s- t- g! 11s s! t! g- 11s s- t! g! 11s s! t+", false},
 		"served ones too":                             {"g+ h+ g- g- h! 2s g! h+", false},

@@ -74,6 +74,7 @@ func (l *Line) lateFrame(frame []byte) {
 // late books a unit's reply to a request that was given up.
 func (l *Line) late(unit uint8) {
 	l.wire.Count.LateReplies.Add(1)
+	l.owed.extend(unit)
 	if unit == l.hold.unit && len(l.owed.of(unit)) == 0 {
 		l.hold = hold{}
 	}
@@ -276,5 +277,8 @@ func (x *exchange) owe() {
 		// ever. The run has one limit, since the unit confirms the same thing.
 		due = x.due
 	}
-	l.owed.add(x.unit, debt{reply: r.reply, mirror: bytes.Clone(l.pdu[:r.mirrored]), call: r.call, due: due, echo: l.framing.lateEcho()})
+	l.owed.add(x.unit, debt{
+		reply: r.reply, mirror: bytes.Clone(l.pdu[:r.mirrored]), call: r.call,
+		limit: x.config.LateLimit, due: due, echo: l.framing.lateEcho(),
+	})
 }

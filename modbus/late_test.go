@@ -102,6 +102,18 @@ func TestTheSecondReplyToARetriedReadIsNotTheNextAnswer(t *testing.T) {
 	})
 }
 
+func TestABacklogExtendsTheLimit(t *testing.T) {
+	inBubble(t, "", func(t *testing.T) {
+		line, _ := connect(t, serial, script(t, askFirst, askFirst, "2s", answerFirst, "3s", answerFirst, askSecond, answerSecond))
+		client := clientOf(t, line, 1, modbus.ClientConfig{Retries: 1, NoProbes: true})
+		if _, err := client.ReadHoldingRegisters(t.Context(), 0x10, 2); !errors.Is(err, gridpoll.ErrTimeout) {
+			t.Fatalf("got %v", err)
+		}
+		got, err := client.ReadHoldingRegisters(t.Context(), 0x20, 2)
+		wantRegisters(t, got, err, "2222 2222")
+	})
+}
+
 func TestALateConfirmationIsNotTheNextWrites(t *testing.T) {
 	inBubble(t, "", func(t *testing.T) {
 		write, confirm := ">"+rtu(1, "10 0020 0001 02 0005"), "<"+rtu(1, "10 0020 0001")

@@ -21,8 +21,9 @@ type debt struct {
 	reply  shape
 	mirror []byte // what the reply begins with
 	call   uint64
-	due    time.Time // the end of LateLimit
-	echo   []byte    // the frame, if the adapter may yet hand it back
+	limit  time.Duration // LateLimit
+	due    time.Time     // its end
+	echo   []byte        // the frame, if the adapter may yet hand it back
 }
 
 func (d *debt) fits(pdu []byte) bool { return d.reply.fits(pdu, d.mirror) }
@@ -69,6 +70,17 @@ func (l *ledger) repay(unit uint8, pdu []byte) bool {
 	n := 1 + slices.IndexFunc(l.of(unit), func(d debt) bool { return d.fits(pdu) })
 	l.strike(unit, n)
 	return n > 0
+}
+
+// extend starts the limits of a unit's debts anew, after a reply that was surely late.
+// The unit is working through a backlog, and has only now come to the next.
+func (l *ledger) extend(unit uint8) {
+	owed := l.of(unit)
+	for i, d := range owed {
+		if due := time.Now().Add(d.limit); due.After(d.due) {
+			owed[i].due = due
+		}
+	}
 }
 
 // lastDue returns when the last of the debts that match falls due: among those of

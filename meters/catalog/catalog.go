@@ -129,10 +129,17 @@ func open(device Device) (meters.Meter, error) {
 
 // lease checks what all protocols need, and returns the device's line.
 func (d Device) lease() (*lease, error) {
-	if d.Timeout < 0 || d.Gap < 0 || d.EventInterval < 0 {
-		return nil, fail.Invalid("Timeout, Gap and EventInterval must not be negative")
+	if err := d.checkTimes(); err != nil {
+		return nil, err
 	}
 	return share(d)
+}
+
+func (d Device) checkTimes() error {
+	if d.Timeout < 0 || d.Gap < 0 || d.EventInterval < 0 {
+		return fail.Invalid("Timeout, Gap and EventInterval must not be negative")
+	}
+	return nil
 }
 
 // Resolve returns the device with its model and protocol spelt as [Models]

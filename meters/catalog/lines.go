@@ -42,8 +42,8 @@ var leases = struct {
 	byWire map[string]*lease
 }{byWire: map[string]*lease{}}
 
-// share returns the device's line, and opens it for its first user.
-func share(d Device) (*lease, error) {
+// wants returns the lease of a line that is yet to be opened for the device.
+func (d Device) wants() (lease, error) {
 	want := lease{settings: settings{protocol: d.Protocol, master: 1, iec101: d.IEC101.withDefaults(), iec104: d.IEC104, modbus: d.Modbus.ofLine(), tls: d.TLS}, users: 1}
 	if d.Master != nil {
 		want.settings.master = *d.Master
@@ -51,18 +51,34 @@ func share(d Device) (*lease, error) {
 	var err error
 	if d.Endpoint != "" || d.Dial == nil {
 		if want.settings.endpoint, err = line.Parse(d.Endpoint); err != nil {
-			return nil, err
+			return want, err
 		}
 		want.wire = d.wire(want.settings.endpoint)
 	}
+	return want, nil
+}
 
+// joins adds a user to an open line, if that is as the user wants it.
+func (l lease) joins(open *lease) error {
+	if clash := open.settings.clash(l.settings); clash != "" {
+		return fail.Invalid("%s is already open with %s; the meters on one line must agree", l.wire, clash)
+	}
+	open.users++
+	return nil
+}
+
+// share returns the device's line, and opens it for its first user.
+func share(d Device) (*lease, error) {
+	want, err := d.wants()
+	if err != nil {
+		return nil, err
+	}
 	leases.Lock()
 	defer leases.Unlock()
 	if open := settled(want.wire); open != nil {
-		if clash := open.settings.clash(want.settings); clash != "" {
-			return nil, fail.Invalid("%s is already open with %s; the meters on one line must agree", want.wire, clash)
+		if err := want.joins(open); err != nil {
+			return nil, err
 		}
-		open.users++
 		return open, nil
 	}
 	if want.line, err = protocols[d.Protocol].open(d); err != nil {

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/gridpoll/gridpoll"
-	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 )
 
@@ -17,9 +16,9 @@ type checker struct {
 	names        map[string]int // the line of each
 	places       map[place]entry
 	firstOnLine  map[string]entry
-	vocabularies map[[2]string]vocabulary // by model and protocol
-	// The catalog knows which settings clash, and opening does no I/O.
-	opened []meters.Meter
+	vocabularies map[vocabularyKey]vocabulary
+	listBytes    int64
+	trial        catalog.Checker // it knows which settings clash
 }
 
 var otherScheme = strings.NewReplacer("tcp://", "tls://", "tls://", "tcp://")
@@ -33,13 +32,7 @@ type place struct {
 func newChecker(p *parser) *checker {
 	return &checker{
 		parser: p, models: catalog.Models(), names: map[string]int{}, places: map[place]entry{},
-		firstOnLine: map[string]entry{}, vocabularies: map[[2]string]vocabulary{},
-	}
-}
-
-func (c *checker) closeMeters() {
-	for _, meter := range c.opened {
-		_ = meter.Close()
+		firstOnLine: map[string]entry{}, vocabularies: map[vocabularyKey]vocabulary{},
 	}
 }
 
@@ -51,6 +44,9 @@ func (c *checker) check(e entry) Meter {
 		c.fail(e.lines["name"], "the name %q is also on line %d", e.Name, first)
 	} else {
 		c.names[e.Name] = e.lines["name"]
+	}
+	if e.points != "" && !c.loadList(&e) {
+		return Meter{}
 	}
 	var err error
 	if e.Line, err = e.Device.Line(); err != nil {
@@ -71,7 +67,9 @@ func (c *checker) check(e entry) Meter {
 }
 
 func (c *checker) complete(e entry) bool {
-	missing := slices.DeleteFunc([]string{"name", "model", "endpoint", "address"}, func(key string) bool { return e.lines[key] != 0 })
+	missing := slices.DeleteFunc([]string{"name", "model", "endpoint", "address"}, func(key string) bool {
+		return e.lines[key] != 0 || key == "model" && e.points != ""
+	})
 	if len(missing) > 0 {
 		c.fail(e.line, "this meter has no %s", strings.Join(missing, " and no "))
 	}
@@ -81,21 +79,30 @@ func (c *checker) complete(e entry) bool {
 // knownModel also gives the model and the protocol the catalog's spelling.
 func (c *checker) knownModel(e *entry) bool {
 	d := &e.Device
+	if d.PointList != nil {
+		return c.knownProtocol(e, "protocol for this list", d.PointList.Protocols())
+	}
 	var names []string
 	for _, model := range c.models {
-		if names = append(names, model.Name); !strings.EqualFold(model.Name, d.Model) {
-			continue
+		if names = append(names, model.Name); strings.EqualFold(model.Name, d.Model) {
+			return c.knownProtocol(e, model.Name+" protocol", model.Protocols)
 		}
-		resolved, err := d.Resolve()
-		if err != nil {
-			c.failUnknown(e.lines["protocol"], model.Name+" protocol", d.Protocol, model.Protocols)
-			return false
-		}
-		*d = resolved
-		return true
 	}
 	c.failUnknown(e.lines["model"], "model", d.Model, names)
 	return false
+}
+
+func (c *checker) knownProtocol(e *entry, what string, protocols []string) bool {
+	resolved, err := e.Device.Resolve()
+	switch {
+	case err == nil:
+		e.Device = resolved
+	case e.Device.Protocol == "":
+		c.fail(e.lines["endpoint"], "%s", plain(err))
+	default:
+		c.failUnknown(e.lines["protocol"], what, e.Device.Protocol, protocols)
+	}
+	return err == nil
 }
 
 func (c *checker) open(e entry) {
@@ -107,11 +114,10 @@ func (c *checker) open(e entry) {
 	if !c.occupy(e, "address", e.Device.Address) || !c.occupy(e, "link_address", link) {
 		return
 	}
-	meter, err := catalog.Open(e.Device)
+	err := c.trial.Check(e.Device)
 	first, shared := c.firstOnLine[e.Line]
 	switch {
 	case err == nil:
-		c.opened = append(c.opened, meter)
 		if !shared {
 			c.firstOnLine[e.Line] = e
 		}

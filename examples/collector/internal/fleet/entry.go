@@ -26,6 +26,9 @@ type entry struct {
 	lines  map[string]int // where each key was given
 	group  group          // the only one, or what the groups start from
 	groups []*yaml.Node
+
+	points   string   // the path of a point list
+	settings []string // for it
 }
 
 type group struct {
@@ -40,7 +43,7 @@ func (p *parser) readEntry(e *entry, node *yaml.Node, named bool) {
 	for _, v := range pairs {
 		own[v.key] = v.line
 	}
-	for _, both := range [][2]string{{"password", "password_env"}, {"quantities", "groups"}} {
+	for _, both := range [][2]string{{"password", "password_env"}, {"quantities", "groups"}, {"model", "points"}} {
 		if a, b := own[both[0]], own[both[1]]; a != 0 && b != 0 {
 			p.fail(max(a, b), "give %s or %s, not both", both[0], both[1])
 		}
@@ -67,29 +70,34 @@ func (p *parser) readEntry(e *entry, node *yaml.Node, named bool) {
 func (p *parser) meterKeys(e *entry) keys {
 	d := &e.Device
 	return keys{
-		"model":          func(v pair) { d.Model = p.text(v) },
-		"protocol":       func(v pair) { d.Protocol = p.text(v) },
-		"endpoint":       func(v pair) { d.Endpoint = p.text(v) },
-		"address":        func(v pair) { d.Address = p.number(v, math.MaxUint16) },
-		"timeout":        func(v pair) { d.Timeout = p.duration(v, time.Millisecond) },
-		"retries":        func(v pair) { d.Retries = cmp.Or(int(p.number(v, maxRetries)), -1) },
-		"gap":            func(v pair) { d.Gap = p.duration(v, 0) },
-		"zone":           func(v pair) { d.Zone = p.zone(v) },
-		"password":       func(v pair) { d.Password = p.password(v) },
-		"password_env":   func(v pair) { d.Password = p.passwordFromEnv(v) },
-		"setup_interval": func(v pair) { d.SetupInterval = cmp.Or(p.duration(v, 0), -1) },
-		"event_interval": func(v pair) { d.EventInterval = p.duration(v, minInterval) },
-		"events":         func(v pair) { e.NoEvents = !p.flag(v) },
-		"master":         func(v pair) { d.Master = new(p.number(v, math.MaxUint16)) },
-		"link_address":   func(v pair) { d.LinkAddress = new(p.number(v, math.MaxUint16)) },
-		"iec101":         func(v pair) { d.IEC101 = p.iec101(v) },
-		"assume":         func(v pair) { d.Assume = p.assumptions(v) },
-		"tls":            func(v pair) { d.TLS = p.tlsConfig(v) },
-		"labels":         func(v pair) { e.Labels = p.labels(e.Labels, v) },
-		"billing_zone":   func(v pair) { e.Billing.Zone = p.zone(v) },
-		"max_power":      func(v pair) { e.Billing.MaxPower = p.amount(v, "W", "250kW") },
-		"energy_limit":   func(v pair) { e.Billing.Limit = p.amount(v, "Wh", "1000000kWh") },
-		"groups":         func(v pair) { e.groups = p.someOf(v, maxGroups) },
+		"model":           func(v pair) { d.Model, e.points = p.text(v), "" },
+		"points":          func(v pair) { d.Model, e.points = "", p.relative(v) },
+		"points_settings": func(v pair) { e.settings = p.listSettings(v) },
+		"protocol":        func(v pair) { d.Protocol = p.text(v) },
+		"endpoint":        func(v pair) { d.Endpoint = p.text(v) },
+		"address":         func(v pair) { d.Address = p.number(v, math.MaxUint16) },
+		"timeout":         func(v pair) { d.Timeout = p.duration(v, time.Millisecond) },
+		"retries":         func(v pair) { d.Retries = cmp.Or(int(p.number(v, maxRetries)), -1) },
+		"gap":             func(v pair) { d.Gap = p.duration(v, 0) },
+		"zone":            func(v pair) { d.Zone = p.zone(v) },
+		"password":        func(v pair) { d.Password = p.password(v) },
+		"password_env":    func(v pair) { d.Password = p.passwordFromEnv(v) },
+		"setup_interval":  func(v pair) { d.SetupInterval = cmp.Or(p.duration(v, 0), -1) },
+		"event_interval":  func(v pair) { d.EventInterval = p.duration(v, minInterval) },
+		"events":          func(v pair) { e.NoEvents = !p.flag(v) },
+		"master":          func(v pair) { d.Master = new(p.number(v, math.MaxUint16)) },
+		"link_address":    func(v pair) { d.LinkAddress = new(p.number(v, math.MaxUint16)) },
+		"iec101":          func(v pair) { d.IEC101 = p.iec101(v) },
+		"iec104":          func(v pair) { d.IEC104 = p.iec104(v) },
+		"iec":             func(v pair) { d.IEC = p.iec(v) },
+		"modbus":          func(v pair) { d.Modbus = p.modbus(v) },
+		"assume":          func(v pair) { d.Assume = p.assumptions(v) },
+		"tls":             func(v pair) { d.TLS = p.tlsConfig(v) },
+		"labels":          func(v pair) { e.Labels = p.labels(e.Labels, v) },
+		"billing_zone":    func(v pair) { e.Billing.Zone = p.zone(v) },
+		"max_power":       func(v pair) { e.Billing.MaxPower = p.amount(v, "W", "250kW") },
+		"energy_limit":    func(v pair) { e.Billing.Limit = p.amount(v, "Wh", "1000000kWh") },
+		"groups":          func(v pair) { e.groups = p.someOf(v, maxGroups) },
 	}
 }
 

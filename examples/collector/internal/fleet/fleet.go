@@ -17,12 +17,13 @@ import (
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/pointlist"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
 const (
 	version = 1
-	maxSize = 4 << 20
+	maxSize = 16 << 20
 )
 
 // Meter is one checked entry of a fleet file.
@@ -32,6 +33,9 @@ type Meter struct {
 	Device   catalog.Device
 	Groups   []poller.Group
 	NoEvents bool
+	// ListName stands for the model of a meter with a point list: the list's file
+	// name without its ending.
+	ListName string
 	Labels   map[string]string
 	Billing  Billing
 }
@@ -45,7 +49,7 @@ type Billing struct {
 
 // Source returns what the meter's records and metrics say of it.
 func (m Meter) Source() record.Source {
-	return record.Source{Meter: m.Name, Model: m.Device.Model, Labels: m.Labels}
+	return record.Source{Meter: m.Name, Model: cmp.Or(m.Device.Model, m.ListName), Labels: m.Labels}
 }
 
 // Zone returns the zone in which the meter's days begin.
@@ -55,11 +59,11 @@ func (m Meter) Zone() *time.Location { return cmp.Or(m.Billing.Zone, m.Device.Zo
 // the meter is polled. They must come from one [Loader].
 func (m Meter) PolledAlike(other Meter) bool {
 	m.Labels, m.Billing = other.Labels, other.Billing
-	return m.Device.TLS == other.Device.TLS && reflect.DeepEqual(m, other)
+	return m.Device.TLS == other.Device.TLS && m.Device.PointList == other.Device.PointList && reflect.DeepEqual(m, other)
 }
 
 // Loader reads a fleet file again and again. What it makes of another file, such
-// as a certificate, stays the same value while that file is unchanged, as the
+// as a point list, stays the same value while that file is unchanged, as the
 // meters on a line that stays open need. Its zero value is ready.
 type Loader struct {
 	shared shared
@@ -67,7 +71,8 @@ type Loader struct {
 
 // shared is the values that meters have in common.
 type shared struct {
-	tls   map[string]*tls.Config // by settings and content
+	tls   map[string]*tls.Config     // by settings and content
+	lists map[string]*pointlist.List // likewise
 	zones map[string]*time.Location
 }
 
@@ -93,8 +98,8 @@ func (l *Loader) Load(path string) ([]Meter, error) {
 }
 
 func (l *Loader) parse(path string, data []byte) ([]Meter, error) {
-	p := &parser{dir: filepath.Dir(path), budget: maxValues, tls: map[tlsFiles]*tls.Config{}, before: l.shared}
-	p.shared = shared{tls: map[string]*tls.Config{}, zones: map[string]*time.Location{}}
+	p := &parser{dir: filepath.Dir(path), budget: maxValues, tls: map[tlsFiles]*tls.Config{}, lists: map[string]*pointlist.List{}, before: l.shared}
+	p.shared = shared{tls: map[string]*tls.Config{}, lists: map[string]*pointlist.List{}, zones: map[string]*time.Location{}}
 	var fleet []Meter
 	if text, ok := p.decode(data); ok {
 		if root := p.document(text); root != nil {
@@ -131,7 +136,7 @@ func (p *parser) fleet(root *yaml.Node) []Meter {
 	}
 
 	c := newChecker(p)
-	defer c.closeMeters()
+	defer c.trial.Close()
 	var fleet []Meter
 	for _, node := range list {
 		if len(p.problems) > maxProblems || p.budget < 0 {

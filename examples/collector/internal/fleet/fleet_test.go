@@ -104,7 +104,7 @@ func TestSizeLimit(t *testing.T) {
 	if err := os.WriteFile(path, make([]byte, maxSize+1), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Load(path); err == nil || !strings.HasSuffix(err.Error(), "at most 4 MiB") {
+	if _, err := Load(path); err == nil || !strings.HasSuffix(err.Error(), "at most 16 MiB") {
 		t.Errorf("got %v", err)
 	}
 }

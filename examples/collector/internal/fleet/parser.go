@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/gridpoll/gridpoll/internal/suggest"
+	"github.com/gridpoll/gridpoll/meters/pointlist"
 )
 
 const (
@@ -27,6 +28,7 @@ type parser struct {
 	budget   int    // values that may still be visited
 	problems []problem
 	tls      map[tlsFiles]*tls.Config
+	lists    map[string]*pointlist.List // by path and settings; nil if refused
 	// What this file's meters share, and what those of the one before did.
 	shared, before shared
 }

@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,13 +10,19 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/pointlist"
 )
 
 const maxQuantities = 5000 // in one group
 
 // vocabulary gives a model's own spelling of each quantity and native address,
-// by its folded form.
+// by that spelling and by its folded form.
 type vocabulary map[string]string
+
+type vocabularyKey struct {
+	model, protocol string
+	list            *pointlist.List
+}
 
 // fold makes "REG:0x02F0" and "reg:752" the same.
 func fold(name string) string {
@@ -27,12 +34,15 @@ func fold(name string) string {
 }
 
 func (c *checker) vocabulary(e entry) vocabulary {
-	key := [2]string{e.Device.Model, e.Device.Protocol}
+	key := vocabularyKey{e.Device.Model, e.Device.Protocol, e.Device.PointList}
 	if c.vocabularies[key] == nil {
 		points, _ := e.Device.Points() // opening the meter has reported any error
 		words := vocabulary{}
 		for _, point := range points {
 			words[fold(string(point.Quantity))], words[fold(point.Address)] = string(point.Quantity), point.Address
+		}
+		for _, point := range points { // a point list's names may differ in letter case alone
+			words[string(point.Quantity)] = string(point.Quantity)
 		}
 		c.vocabularies[key] = words
 	}
@@ -46,10 +56,14 @@ func (c *checker) quantities(e entry, nodes []*yaml.Node) (names []meters.Quanti
 	words, lines := c.vocabulary(e), map[string]int{}
 	for _, node := range nodes {
 		text := c.text(pair{"a quantity", node.Line, resolve(node)})
-		switch name, known := words[fold(text)]; {
+		name := cmp.Or(words[text], words[fold(text)])
+		if name == "" && len(c.problems) <= maxProblems && strings.Contains(text, ":") && e.Device.CheckNames(meters.Quantity(text)) == nil {
+			name = text // another spelling of an address
+		}
+		switch {
 		case text == "" || len(c.problems) > maxProblems:
-		case !known:
-			c.failUnknown(node.Line, e.Device.Model+" quantity", text, slices.Sorted(maps.Values(words)))
+		case name == "":
+			c.failUnknown(node.Line, e.Source().Model+" quantity", text, slices.Compact(slices.Sorted(maps.Values(words))))
 		case lines[name] != 0:
 			c.fail(node.Line, "%s is in this group already, on line %d", name, lines[name])
 		default:

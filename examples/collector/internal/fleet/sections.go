@@ -3,6 +3,7 @@ package fleet
 import (
 	"math"
 	"strconv"
+	"time"
 
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/pm130"
@@ -14,12 +15,44 @@ func (p *parser) iec101(v pair) (link catalog.IEC101Link) {
 	}
 	p.apply(p.pairs(v.value), keys{
 		"balanced":            func(v pair) { link.Balanced = p.flag(v) },
+		"reverse_dir":         func(v pair) { link.ReverseDIR = p.flag(v) },
+		"own_link_address":    func(v pair) { link.OwnLinkAddress = p.number(v, math.MaxUint16) },
 		"link_address_size":   octets(&link.LinkAddressSize),
 		"cause_size":          octets(&link.CauseSize),
 		"common_address_size": octets(&link.CommonAddressSize),
 		"object_address_size": octets(&link.ObjectAddressSize),
 	})
 	return link
+}
+
+func (p *parser) iec104(v pair) (link catalog.IEC104Link) {
+	p.apply(p.pairs(v.value), keys{
+		"standby":      func(v pair) { link.Standby = p.text(v) },
+		"keep_standby": func(v pair) { link.KeepStandby = p.flag(v) },
+	})
+	return link
+}
+
+// iec leaves out the options for controls and the clock, which no poll uses.
+func (p *parser) iec(v pair) (o catalog.IECOptions) {
+	p.apply(p.pairs(v.value), keys{
+		"late_limit":   func(v pair) { o.LateLimit = p.duration(v, time.Millisecond) },
+		"backlog":      func(v pair) { o.Backlog = int(p.number(v, math.MaxUint16)) },
+		"unterminated": func(v pair) { o.Unterminated = p.flag(v) },
+	})
+	return o
+}
+
+func (p *parser) modbus(v pair) (o catalog.ModbusOptions) {
+	p.apply(p.pairs(v.value), keys{
+		"late_limit":      func(v pair) { o.LateLimit = p.duration(v, time.Millisecond) },
+		"no_probes":       func(v pair) { o.NoProbes = p.flag(v) },
+		"any_unit":        func(v pair) { o.AnyUnit = p.flag(v) },
+		"any_transaction": func(v pair) { o.AnyTransaction = p.flag(v) },
+		"any_length":      func(v pair) { o.AnyLength = p.flag(v) },
+		"rtu_over_udp":    func(v pair) { o.RTUOverUDP = p.flag(v) },
+	})
+	return o
 }
 
 var parameterForms = map[string]pm130.ParameterForm{"detect": pm130.DetectForm, "tenths": pm130.Tenths, "true-values": pm130.TrueValues}

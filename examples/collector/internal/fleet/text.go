@@ -60,8 +60,31 @@ func utf16Order(data []byte) binary.ByteOrder {
 	return nil
 }
 
+// The YAML library takes hundreds of bytes for each node, before any can be counted.
+const maxEntries = 1_000_000
+
+// countEntries counts the marks that begin a key, a value or an entry of a list,
+// wherever they stand. The text has at most three nodes for each.
+func countEntries(text string) (n int) {
+	for i := range len(text) {
+		switch text[i] {
+		case '[', '{', ',', '?':
+			n++
+		case ':', '-':
+			if i+1 == len(text) || text[i+1] <= ' ' || text[i+1] >= utf8.RuneSelf {
+				n++
+			}
+		}
+	}
+	return n
+}
+
 // document returns the root of the file's one document, or nil.
 func (p *parser) document(text string) (root *yaml.Node) {
+	if countEntries(text) > maxEntries {
+		p.fail(1, "the file has more than %d keys and list entries: move what the meters have in common to \"defaults:\"", maxEntries)
+		return nil
+	}
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	for {
 		var document yaml.Node

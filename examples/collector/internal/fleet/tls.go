@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 )
 
 type tlsFiles struct{ ca, cert, key, serverName string }
@@ -51,10 +50,7 @@ func digest(paths ...string) []byte {
 }
 
 func (p *parser) path(v pair) string {
-	path := p.text(v)
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(p.dir, path)
-	}
+	path := p.relative(v)
 	if info, err := os.Stat(path); err == nil && (!info.Mode().IsRegular() || info.Size() > maxSize) {
 		p.fail(v.line, "%s: %s is not a PEM file of up to %d MiB", v.key, path, maxSize>>20)
 	}

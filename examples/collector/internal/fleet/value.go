@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -55,6 +56,15 @@ func (p *parser) name(v pair) string {
 		text = norm.NFC.String(text)
 		return text, len(text) <= maxName && !strings.ContainsFunc(text, unicode.IsControl)
 	})
+}
+
+// relative returns a path that starts at the fleet file, unless it is absolute.
+func (p *parser) relative(v pair) string {
+	path := p.text(v)
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(p.dir, path)
 }
 
 // parseNumber reads decimal, or hexadecimal after 0x.

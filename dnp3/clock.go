@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
@@ -42,34 +43,47 @@ func (c *Client) SetClock(ctx context.Context, now time.Time, mode TimeMode) err
 	switch {
 	case mode < TimeWrite || mode > TimeLAN:
 		return c.reject(op, fail.Invalid("mode %d: use TimeWrite, TimeMeasured or TimeLAN", mode))
-	case mode == TimeMeasured && c.station.isBroadcast():
+	case mode == TimeMeasured && c.station.IsBroadcast():
 		return c.reject(op, fail.Invalid("a broadcast cannot measure a delay"))
-	case now.Year() > 9999 || now.Year() < 1969 || toWireTime(now, c.config.Zone) < 0:
-		return c.reject(op, fail.Invalid("%v is not between 1970 and 9999", now))
 	}
-	return c.change(ctx, op, line.Normal, func(t *turn) error {
-		return t.setClock(func() time.Time { return now.Add(time.Since(called)) }, mode)
+	if err := c.checkTime(now); err != nil {
+		return c.reject(op, err)
+	}
+	return c.change(ctx, op, line.Normal, func(t *master.Turn) error {
+		return c.setClock(t, func() time.Time { return now.Add(time.Since(called)) }, mode)
 	})
 }
 
-func (t *turn) setClock(clock func() time.Time, mode TimeMode) error {
+func (c *Client) checkTime(t time.Time) error {
+	if t.Year() > 9999 || t.Year() < 1969 || toWireTime(t, c.config.Zone) < 0 {
+		return fail.Invalid("%v is not between 1970 and 9999", t)
+	}
+	return nil
+}
+
+// setClock reads clock as the write leaves, after any wait for the wire.
+func (c *Client) setClock(t *master.Turn, clock func() time.Time, mode TimeMode) error {
 	const absolute, lastRecorded = 1, 3 // variations of g50
-	variation, ahead := uint8(absolute), time.Duration(0)
+	variation, value := uint8(absolute), clock
 	switch mode {
 	case TimeMeasured:
-		var err error
-		if ahead, err = t.measureDelay(); err != nil {
+		ahead, err := c.measureDelay(t)
+		if err != nil {
 			return err
 		}
-		ahead += t.config.Gap
+		value = func() time.Time { return clock().Add(ahead) }
 	case TimeLAN:
-		if _, err := t.request(dnp3app.RecordTime, nil); err != nil {
+		if _, err := request(t, dnp3app.RecordTime, nil); err != nil {
 			return err
 		}
-		variation, ahead = lastRecorded, time.Until(t.sentAt)
+		recorded := clock().Add(time.Until(t.SentAt()))
+		variation, value = lastRecorded, func() time.Time { return recorded }
 	}
-	stamp := dnp3app.Object{Time: toWireTime(clock().Add(ahead), t.config.Zone)}
-	_, err := t.request(dnp3app.Write, dnp3app.Count(dnp3app.GroupTime, variation, 1).AppendObjects(nil, stamp))
+	header := dnp3app.Count(dnp3app.GroupTime, variation, 1)
+	objects := header.AppendObjects(nil, dnp3app.Object{})
+	_, err := refusable(t.Exchange(master.Request{Function: dnp3app.Write, Objects: objects, Stamp: func() {
+		header.AppendObjects(objects[:0], dnp3app.Object{Time: toWireTime(value(), c.config.Zone)})
+	}}))
 	return err
 }
 
@@ -77,13 +91,13 @@ func (t *turn) setClock(clock func() time.Time, mode TimeMode) error {
 const delayAnswerSize, timeWriteSize = 23, 25
 
 // measureDelay returns how long a time write takes to reach the outstation.
-func (t *turn) measureDelay() (time.Duration, error) {
-	answer, err := t.request(dnp3app.DelayMeasure, nil)
+func (c *Client) measureDelay(t *master.Turn) (time.Duration, error) {
+	answer, err := request(t, dnp3app.DelayMeasure, nil)
 	if err != nil {
 		return 0, err
 	}
-	wire := t.line.wire.Endpoint()
-	roundTrip := time.Since(t.sentAt) - wire.WireTime(delayAnswerSize)
+	wire := c.wire.Endpoint()
+	roundTrip := time.Since(t.SentAt()) - wire.WireTime(delayAnswerSize)
 	processing, err := delayIn(answer)
 	return max(roundTrip-processing, 0)/2 + wire.WireTime(timeWriteSize), err
 }

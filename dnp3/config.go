@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
+	"github.com/gridpoll/gridpoll/dnp3/internal/session"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 )
@@ -17,7 +19,8 @@ type Config struct {
 	// Dial replaces the built-in dialling, and is called again after each
 	// break. The endpoint may then be empty.
 	Dial func(context.Context) (io.ReadWriteCloser, error)
-	// TLS configures a tls:// endpoint. Nil verifies against the system's roots.
+	// TLS configures a tls:// endpoint, where nil verifies against the system's
+	// roots, or makes a listen:// port require TLS.
 	TLS *tls.Config
 	// Logger gets frames at debug level, and failures that no call returns as
 	// warnings.
@@ -55,8 +58,15 @@ type ClientConfig struct {
 	MaxAnswer int
 	// LinkConfirm sends confirmed link frames, resetting the link first.
 	LinkConfirm bool
-	// KeepAlive is how often the link's status is requested while nothing else
-	// is heard, to find a dead path. Zero: 30 s during [Client.Listen], and
+	// ConfirmTimeout is how long the outstation waits for its events to be
+	// confirmed. Stating it spares the read that confirms them after a slow handler.
+	// Zero: not known, and taken to be between 0.5 and 15 s, most likely 5.
+	ConfirmTimeout time.Duration
+	// LateLimit is how late an answer can be, once later requests have been answered,
+	// and still be told from theirs. Zero: 1 min.
+	LateLimit time.Duration
+	// KeepAlive is the silence after which the link's status is requested, to
+	// find a dead path. Zero: 30 s during [Client.Listen], and
 	// otherwise never. Negative: never.
 	KeepAlive time.Duration
 	// DisableUnheard lets a read disable unsolicited responses that arrive while
@@ -74,11 +84,17 @@ type ClientConfig struct {
 // ListenConfig says how [Client.Listen] comes by events. The zero value polls
 // classes 1 to 3 each second.
 type ListenConfig struct {
+	// Startup runs the standard start-up: disable unsolicited responses, read all
+	// events and present values, and enable unsolicited responses. That is done again
+	// after each reconnect, restart and silence. Unsolicited then defaults to Classes.
+	Startup bool
+	// Classes holds the event classes to read. Zero: all three.
+	Classes Classes
 	// Unsolicited holds the event classes to enable unsolicited responses for.
 	// An outstation that refuses them is polled instead.
 	Unsolicited Classes
 	// EventPoll is the time between polls for events. Zero: 1 s, or 1 min while
-	// all three classes come unsolicited. Negative: only at the start and when
+	// all the classes come unsolicited. Negative: only at the start and when
 	// the outstation indicates events.
 	EventPoll time.Duration
 	// IntegrityPoll, if positive, adds the present values at this interval, at
@@ -101,14 +117,39 @@ func checkFragmentSize(name string, size int) error {
 }
 
 // complete fills in the defaults, and checks the rest.
-func (c *ClientConfig) complete() error {
+func (c *ClientConfig) complete() (*master.Options, error) {
 	c.Timeout = cmp.Or(c.Timeout, 2*time.Second)
 	c.Retries = max(cmp.Or(c.Retries, 2), 0)
 	c.Zone = cmp.Or(c.Zone, time.UTC)
 	c.MaxRequest = cmp.Or(c.MaxRequest, minFragment)
 	c.WriteQualifier = cmp.Or(c.WriteQualifier, uint8(dnp3app.Index16))
 	c.MaxAnswer = cmp.Or(c.MaxAnswer, 512<<10)
+	c.LateLimit = cmp.Or(c.LateLimit, time.Minute)
+	c.Listen.Classes = cmp.Or(c.Listen.Classes, EventClasses)
+	if c.Listen.Startup {
+		c.Listen.Unsolicited = cmp.Or(c.Listen.Unsolicited, c.Listen.Classes)
+	}
+	return &master.Options{
+		Timeout: c.Timeout, Gap: c.Gap, LateLimit: c.LateLimit, Limits: c.confirmLimits(),
+		Retries: c.Retries, MaxAnswer: c.MaxAnswer, LinkConfirm: c.LinkConfirm,
+	}, c.check()
+}
+
+// confirmLimits leaves a tenth of the outstation's time-out for the way there.
+func (c *ClientConfig) confirmLimits() session.Limits {
+	if c.ConfirmTimeout == 0 {
+		return session.Limits{Prompt: 500 * time.Millisecond, Deferred: 4500 * time.Millisecond, Hold: 15 * time.Second}
+	}
+	safe := c.ConfirmTimeout - c.ConfirmTimeout/10
+	return session.Limits{Prompt: safe, Deferred: safe, Hold: c.ConfirmTimeout + 10*time.Second}
+}
+
+func (c *ClientConfig) check() error {
 	switch {
+	case c.ConfirmTimeout < 0 || c.LateLimit < 0:
+		return fail.Invalid("ConfirmTimeout (%v) and LateLimit (%v) cannot be negative", c.ConfirmTimeout, c.LateLimit)
+	case c.Listen.Classes&^EventClasses != 0:
+		return fail.Invalid("Listen.Classes can hold only Class1, Class2 and Class3")
 	case c.Timeout < 0 || c.Gap < 0:
 		return fail.Invalid("Timeout (%v) and Gap (%v) cannot be negative", c.Timeout, c.Gap)
 	case c.MaxCROBs < 0 || c.MaxSetpoints < 0:

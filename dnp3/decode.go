@@ -2,40 +2,61 @@ package dnp3
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"time"
 
+	"github.com/gridpoll/gridpoll/dnp3/internal/session"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 )
 
-// points gathers what responses carry.
-type points struct{ static, events []Point }
+// countPoints returns how many present values and events a fragment holds.
+func countPoints(objects []byte) (static, events int) {
+	for r := dnp3app.NewReader(dnp3app.Response, objects); r.NextPoints(); {
+		if r.IsEvent() {
+			events += r.Count
+		} else {
+			static += r.Count
+		}
+	}
+	return static, events
+}
 
-// decode appends the objects of one fragment. After an error, those before the
-// offending header have been appended.
-func (p *points) decode(objects []byte, zone *time.Location) error {
-	clock := fragmentClock{zone: zone}
+// appendStatic appends the present values of one fragment. After an error, those
+// before the offending header have been appended.
+func appendStatic(dst []Point, objects []byte, zone *time.Location) ([]Point, error) {
+	var clock dnp3app.Clock
 	r := dnp3app.NewReader(dnp3app.Response, objects)
-	for r.NextHeader() {
-		switch variation := (Variation{r.Group, r.Variation}); {
-		case r.Group == dnp3app.GroupBaseTime:
-			clock.rebase(&r)
-		case !variation.IsEvent():
-			p.static = appendPoints(p.static, &r, &clock)
-		case r.Qualifier.IsCount() && r.Count > 0:
-			r.Fail("the events have no indexes")
-		default:
-			p.events = appendPoints(p.events, &r, &clock)
+	for r.NextPoints() {
+		if r.Group == dnp3app.GroupBaseTime {
+			clock.Rebase(&r)
+		} else if !r.IsEvent() {
+			dst = appendPoints(dst, &r, &clock, zone)
 		}
 	}
 	if err := r.Err(); err != nil {
-		return &ObjectError{Variation{err.Group, err.Variation}, dnp3app.ResponseHeaderSize + err.Offset, err.Reason}
+		return dst, &ObjectError{Variation{err.Group, err.Variation}, dnp3app.ResponseHeaderSize + err.Offset, err.Reason}
 	}
-	return nil
+	return dst, nil
+}
+
+func pointOf(e *session.Event, zone *time.Location) Point {
+	p := Point{
+		Type: Type(dnp3app.StaticGroup(e.Group)), Variation: Variation{e.Group, e.Variation}, Index: e.Index,
+		Value: math.Float64frombits(e.Value), Flags: Flags(e.Flags), Status: Status(e.Status), Octets: e.Octets,
+	}
+	p.setTime(e.Time, e.Stamp, zone)
+	return p
+}
+
+func (p *Point) setTime(millis int64, stamp dnp3app.Stamp, zone *time.Location) {
+	if p.TimeQuality = TimeQuality(stamp); stamp.IsValid() {
+		p.Time = fromWireTime(millis, zone)
+	}
 }
 
 // appendPoints appends the objects under the reader's current header.
-func appendPoints(dst []Point, r *dnp3app.Reader, clock *fragmentClock) []Point {
+func appendPoints(dst []Point, r *dnp3app.Reader, clock *dnp3app.Clock, zone *time.Location) []Point {
 	kind, variation := Type(dnp3app.StaticGroup(r.Group)), Variation{r.Group, r.Variation}
 	start := len(dst)
 	dst = slices.Grow(dst, r.Count)[:start+r.Count]
@@ -45,7 +66,6 @@ func appendPoints(dst []Point, r *dnp3app.Reader, clock *fragmentClock) []Point 
 		fillValues(added, Point{Type: kind, Variation: variation, Index: r.First}, r.Layout, values)
 		return dst
 	}
-	timed := r.Layout != nil && r.Layout.HasTime()
 	var o dnp3app.Object
 	for i := 0; r.NextObject(&o); i++ {
 		p := &added[i]
@@ -54,9 +74,8 @@ func appendPoints(dst []Point, r *dnp3app.Reader, clock *fragmentClock) []Point 
 		if len(o.Raw) > 0 {
 			p.Octets = string(o.Raw)
 		}
-		if timed {
-			p.Time, p.TimeQuality = clock.stamp(o.Time, r.Layout.Relative())
-		}
+		millis, stamp := clock.Date(r.Layout, &o)
+		p.setTime(millis, stamp, zone)
 	}
 	return dst
 }
@@ -81,33 +100,6 @@ func fillValues(dst []Point, first Point, layout *dnp3app.Layout, values []byte)
 		}
 		p.Type, p.Variation, p.Index, p.Flags = first.Type, first.Variation, first.Index+uint16(i), Flags(flags)
 	}
-}
-
-// fragmentClock turns the times in one fragment into instants.
-type fragmentClock struct {
-	zone    *time.Location
-	base    int64 // of relative times; 0 until the fragment gives one
-	quality TimeQuality
-}
-
-func (c *fragmentClock) rebase(r *dnp3app.Reader) {
-	for o := new(dnp3app.Object); r.NextObject(o); {
-		c.base, c.quality = o.Time, TimeSynchronized
-		if r.Variation != 1 {
-			c.quality = TimeUnsynchronized
-		}
-	}
-}
-
-func (c *fragmentClock) stamp(millis int64, relative bool) (time.Time, TimeQuality) {
-	absolute, offset, quality := millis, int64(0), TimeSynchronized
-	if relative {
-		absolute, offset, quality = c.base, millis, c.quality
-	}
-	if absolute == 0 || absolute == dnp3app.MaxTime {
-		return time.Time{}, TimeInvalid
-	}
-	return fromWireTime(absolute+offset, c.zone), quality
 }
 
 // fromWireTime reads milliseconds since 1970 as the wall clock of zone.

@@ -3,13 +3,14 @@ package dnp3
 import (
 	"cmp"
 	"fmt"
-	"log/slog"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/gate"
 	"github.com/gridpoll/gridpoll/internal/line"
 )
 
@@ -21,98 +22,75 @@ const (
 	BroadcastNoConfirm uint16 = 0xFFFD // they must not
 )
 
-// Line is one socket or serial wire, with any number of outstations on it. It
-// is safe for concurrent use.
+// Line is one socket or serial wire, with any number of outstations on it, or a
+// port that outstations dial. It is safe for concurrent use.
 type Line struct {
-	wire        *line.Line
-	master      uint16
-	maxFragment int
-	stations    sync.Map // link address to *station
-	watcher     watcher
-	idle        idleCheck
+	wire *master.Wire
 
-	// The rest belongs to whoever has the turn.
-	conn      *line.Conn
-	framer    framer
-	sender    *station  // of the latest frame; spares a look-up
-	fragment  []byte    // being sent
-	frame     []byte    // being sent
-	busyUntil time.Time // an answer that nobody waits for may come until then
+	mu       sync.Mutex
+	stations map[uint16]*outstation
 }
 
-// Open checks an endpoint such as "tcp://host:20000", "tls://host:19999" or
-// "serial:///dev/ttyUSB0?baud=9600". It does no I/O: the line connects when it
-// is first used.
+// outstation is what the clients for one address share.
+type outstation struct {
+	*master.Station
+
+	listening atomic.Bool
+	keptAlive atomic.Bool                // by a client, between calls
+	unheard   atomic.Uint32              // Classes that a Listen left unsolicited
+	source    atomic.Pointer[headerList] // what names the events that were handled last
+	transfer  gate.Gate                  // one file at a time
+
+	upkeep upkeep // belongs to whoever has the turn
+}
+
+// Open checks an endpoint such as "tcp://host:20000", "tls://host:19999",
+// "udp://host:20000", "listen://0.0.0.0:20000" or "serial:///dev/ttyUSB0?baud=9600".
+// It does no I/O: the line connects when it is first used.
 func Open(endpoint string, config Config) (*Line, error) {
-	l := &Line{master: 1, maxFragment: cmp.Or(config.MaxFragment, 4096)}
+	address, maxFragment := uint16(1), cmp.Or(config.MaxFragment, 4096)
 	if config.Master != nil {
-		l.master = *config.Master
+		address = *config.Master
 	}
-	err := checkFragmentSize("MaxFragment", l.maxFragment)
-	if l.master >= dnp3link.FirstBroadcast {
-		err = fail.Invalid("master address %d is a broadcast address", l.master)
+	err := checkFragmentSize("MaxFragment", maxFragment)
+	if address >= dnp3link.FirstBroadcast {
+		err = fail.Invalid("master address %d is a broadcast address", address)
 	}
+	l := &Line{stations: map[uint16]*outstation{}}
 	if err == nil {
-		l.wire, err = line.New(endpoint, line.Config{
-			DeadPath: line.DeadPath{Failures: 3, Grace: 30 * time.Second},
-			Protocol: "dnp3", MaxFrame: dnp3link.MaxFrame,
-			Dial: config.Dial, TLS: config.TLS, Logger: config.Logger,
-		})
+		l.wire, err = master.Open(endpoint, line.Config{Dial: config.Dial, TLS: config.TLS, Logger: config.Logger}, address, maxFragment)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("dnp3: %w", err)
 	}
-	l.initIdleCheck()
 	return l, nil
 }
 
 // Client returns a client for the outstation at a link address. It does no I/O.
 // Clients for one address share what is known of that outstation.
 func (l *Line) Client(address uint16, config ClientConfig) (*Client, error) {
-	if err := config.complete(); err != nil {
-		return nil, l.wire.Wrap(address, "configure", err)
+	options, err := config.complete()
+	var station *master.Station
+	if err == nil {
+		station, err = l.wire.Station(address, options)
 	}
-	l.stations.LoadOrStore(address, &station{line: l, address: address, health: l.wire.NewDevice(), zone: config.Zone})
-	c := &Client{line: l, station: l.station(address), config: config}
-	if config.KeepAlive > 0 && !c.station.isBroadcast() && !c.station.keptAlive.Swap(true) {
+	if err != nil {
+		return nil, l.wire.Line().Wrap(address, "configure", err)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.stations[address] == nil {
+		l.stations[address] = &outstation{Station: station, transfer: gate.New()}
+	}
+	c := &Client{wire: station.Wire().Line(), station: l.stations[address], config: config, options: options}
+	if config.KeepAlive > 0 && !station.IsBroadcast() && !c.station.keptAlive.Swap(true) {
 		go c.keepAliveBetweenCalls()
 	}
 	return c, nil
 }
 
 // Stats returns the line's counters.
-func (l *Line) Stats() gridpoll.Stats { return l.wire.Stats() }
+func (l *Line) Stats() gridpoll.Stats { return l.wire.Line().Stats() }
 
 // Close ends the line for good. Calls under way return [gridpoll.ErrClosed].
-func (l *Line) Close() error {
-	defer l.idle.timer.Stop()
-	return l.wire.Close()
-}
-
-// station returns the outstation at address, or nil if it has no client.
-func (l *Line) station(address uint16) *station {
-	found, _ := l.stations.Load(address)
-	s, _ := found.(*station)
-	return s
-}
-
-// adopt starts afresh if conn is a new connection.
-func (l *Line) adopt(conn *line.Conn) {
-	if conn == l.conn {
-		return
-	}
-	first := l.conn == nil
-	l.conn, l.busyUntil = conn, time.Time{}
-	l.planIdleCheck()
-	if first {
-		return
-	}
-	for _, s := range l.stations.Range {
-		s.(*station).reconnected()
-	}
-}
-
-// warn reports a failure that no call returns.
-func (l *Line) warn(err error) {
-	l.wire.Log(slog.LevelWarn, "background request failed", slog.String("cause", err.Error()))
-}
+func (l *Line) Close() error { return l.wire.Line().Close() }

@@ -3,12 +3,12 @@ package dnp3
 import (
 	"context"
 	"errors"
-	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/line"
 )
 
 // Listen gives the outstation's events to handler, polled or unsolicited as
@@ -16,117 +16,122 @@ import (
 // returns an error, which Listen returns as it is. It carries on through
 // time-outs, reconnects and restarts. An outstation can have one Listen at a time.
 func (c *Client) Listen(ctx context.Context, handler Handler) error {
-	l := &listener{
-		Client: c, ctx: ctx, handler: handler,
-		alerts: make(chan struct{}, 1), offers: make(chan struct{}, 1),
-	}
-	switch s := c.station; {
+	s := c.station
+	switch {
 	case handler == nil:
 		return c.wrap("listen", fail.Invalid("the handler is nil"))
-	case s.isBroadcast():
+	case s.IsBroadcast():
 		return c.wrap("listen", fail.Invalid("a broadcast address has no events"))
-	case !s.listener.CompareAndSwap(nil, l):
+	case s.listening.Swap(true):
 		return c.wrap("listen", fail.Invalid("the outstation already has a listener"))
 	}
-	defer c.station.listener.Store(nil)
-	defer func() { c.station.unheard.Or(l.enabled.Load()) }()
-	defer c.line.watch()()
-
-	err := l.run()
-	if declined, ok := errors.AsType[*handlerError](err); ok {
-		return declined.cause
+	wanted := c.config.Listen.Classes | c.config.Listen.Unsolicited
+	l := &listener{delivery: c.newDelivery(handler, new(wanted.headers())), wanted: wanted, classes: wanted}
+	defer c.wire.Hold()()
+	defer func() {
+		s.unheard.Or(uint32(l.leftOn))
+		s.TakeUnasked() // those were listened to
+		s.listening.Store(false)
+	}()
+	err, declined := l.delivery.run(ctx, l.schedule)
+	if declined != nil {
+		return declined
 	}
 	return c.wrap("listen", err)
 }
 
-// listener is one call of Listen.
+// listener makes the requests of one Listen.
 type listener struct {
-	*Client
-	ctx     context.Context
-	handler Handler
-	alerts  chan struct{} // the indications or the connection have changed
-	offers  chan struct{} // an unsolicited fragment is waiting
+	*delivery
+	tasks [taskCount]task
+	seen  master.Status
 
-	tasks   [taskCount]task
-	seen    situation
-	enabled atomic.Uint32 // the Classes that we made unsolicited
-	frames  uint64        // received, at the latest keep-alive check
+	wanted  Classes // the event classes that the caller named
+	classes Classes // those of them that are polled: the outstation may lack some
+	sorted  bool    // it has been asked which it lacks
+	proven  bool    // a poll has brought events
+	enabled Classes // unsolicited at our request
+	leftOn  Classes // perhaps so, also if the request was partly refused
+
+	offline   bool          // the latest event poll did not reach the outstation
+	spacing   time.Duration // of the polls that an indication of events sets off
+	suspended time.Duration // how long unsolicited responses were last given up for
 }
 
-// announce tells the listener, if there is one, that a handover is on offer.
-func (s *station) announce() {
-	if l := s.listener.Load(); l != nil {
-		signal(l.offers)
+// isUnreached reports whether err says no more than that the outstation was not reached.
+func isUnreached(err error) bool {
+	return errors.Is(err, gridpoll.ErrTimeout) || errors.Is(err, gridpoll.ErrDisconnected)
+}
+
+// report tells of a failure that Listen carries on after.
+func (l *listener) report(err error) {
+	if l.station.Wire().Warn(err); l.config.Listen.OnError != nil {
+		_, _ = l.submit(job{failure: err}, 0, nil)
 	}
 }
 
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
+func (l *listener) poll(ctx context.Context, classes Classes) (*poll, error) {
+	p := l.newPoll(ctx)
+	p.yields = true
+	err := p.read((classes & EventClasses).headers(), (classes & Class0).headers())
+	if l.proven = l.proven || p.brought; err == nil {
+		err = p.shortfall()
 	}
+	return p, l.wrap("poll", err)
 }
 
-func (l *listener) run() error {
-	l.planStart()
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for {
-		if err := l.judge(l.deliverUnsolicited()); err != nil {
-			return err
-		}
-		l.planForChanges()
-		id, wait := l.nextTask()
-		if wait <= 0 {
-			if err := l.judge(l.perform(id)); err != nil {
-				return err
-			}
+// sortClasses finds the classes that the outstation refuses, and leaves them out
+// unless that is all of them. It reports whether any is served.
+func (l *listener) sortClasses(ctx context.Context) bool {
+	served := Classes(0)
+	for _, class := range [...]Classes{Class1, Class2, Class3} {
+		if l.wanted&class == 0 {
 			continue
 		}
-		timer.Reset(wait)
-		select {
-		case <-timer.C:
-		case <-l.offers:
-		case <-l.alerts:
-			l.tasks[pollEvents].hasten()
-		case <-l.ctx.Done():
-			return l.ctx.Err()
-		case <-l.line.wire.Life().Done():
-			return gridpoll.ErrClosed
+		p, err := l.poll(ctx, class)
+		switch {
+		case err != nil && !isShortfall(err):
+			return true // ask again next time
+		case p.answered || p.refused == 0:
+			served |= class
 		}
 	}
+	if l.sorted = true; served != 0 {
+		l.classes = served
+	}
+	return served != 0
 }
 
-func (l *listener) deliverUnsolicited() error {
-	h := l.station.handover.Load()
-	if !h.take() {
+func (l *listener) setUnsolicited(ctx context.Context, op string, function dnp3app.Function, classes Classes) error {
+	return l.wrap(op, l.query(ctx, func(t *master.Turn) error {
+		_, err := request(t, function, classes.headers().octets)
+		return err
+	}))
+}
+
+func (l *listener) enable(ctx context.Context) error {
+	classes := l.config.Listen.Unsolicited & l.classes
+	if classes == 0 {
 		return nil
 	}
-	// The handler runs without the turn, so that a call under way can go on.
-	declined := h.run(l.handler)
-	t := l.newTurn(l.ctx, line.Control)
-	defer t.end()
-	if err := t.conclude(); declined == nil {
-		return l.wrap("confirm", err)
+	l.station.unheard.And(^uint32(classes))
+	l.leftOn = classes // also if the answer is lost
+	err := l.setUnsolicited(ctx, "enable unsolicited", dnp3app.EnableUnsolicited, classes)
+	if l.enabled = 0; err == nil {
+		l.enabled = classes
+	} else if refusal, ok := errors.AsType[*IINError](err); ok && refusal.IIN.Has(IINNoFunction) {
+		l.leftOn = 0
 	}
-	return declined
+	return err
 }
 
-// judge returns the error that ends Listen, if there is one, and reports any other.
-func (l *listener) judge(err error) error {
-	if _, declined := errors.AsType[*handlerError](err); declined {
+// disable is content with a refusal: such an outstation sends nothing unasked.
+func (l *listener) disable(ctx context.Context, classes Classes) error {
+	l.enabled = 0
+	err := l.setUnsolicited(ctx, "disable unsolicited", dnp3app.DisableUnsolicited, classes)
+	if err != nil && !errors.Is(err, gridpoll.ErrRefused) {
 		return err
 	}
-	switch {
-	case l.ctx.Err() != nil:
-		return l.ctx.Err()
-	case l.line.wire.Life().Err() != nil:
-		return gridpoll.ErrClosed
-	case err != nil:
-		l.line.warn(err)
-		if report := l.config.Listen.OnError; report != nil {
-			report(err)
-		}
-	}
+	l.leftOn = 0
 	return nil
 }

@@ -2,10 +2,12 @@ package dnp3
 
 import (
 	"context"
+	"math"
 	"math/bits"
 	"slices"
 	"time"
 
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
@@ -17,8 +19,8 @@ func (c *Client) command(ctx context.Context, op string, priority line.Priority,
 	if size := dnp3app.RequestHeaderSize + len(objects); size > c.config.MaxRequest {
 		return c.reject(op, fail.Invalid("the request has %d octets, and MaxRequest is %d", size, c.config.MaxRequest))
 	}
-	return c.change(ctx, op, priority, func(t *turn) error {
-		_, err := t.request(function, objects)
+	return c.change(ctx, op, priority, func(t *master.Turn) error {
+		_, err := request(t, function, objects)
 		return err
 	})
 }
@@ -51,6 +53,37 @@ func (c *Client) Freeze(ctx context.Context, mode FreezeMode, headers ...Header)
 	return c.command(ctx, op, line.Control, dnp3app.Freeze+dnp3app.Function(mode), objects)
 }
 
+// FreezeAt has the outstation freeze the named points when its own clock reads at,
+// and then at each interval, in whole milliseconds; zero freezes once. A zero at
+// counts the intervals from the start of the present hour. No headers means all
+// counters. A broadcast goes without acknowledgement.
+func (c *Client) FreezeAt(ctx context.Context, at time.Time, interval time.Duration, headers ...Header) error {
+	const op, withInterval = "freeze at time", 2
+	if len(headers) == 0 {
+		headers = []Header{All(Counter.Static(0))}
+	}
+	objects, err := staticObjects(headers)
+	when := dnp3app.Object{Value: float64(interval.Milliseconds())}
+	switch {
+	case err != nil:
+	case interval < 0 || interval%time.Millisecond != 0 || interval.Milliseconds() > math.MaxUint32:
+		err = fail.Invalid("an interval of %v is not 0 to 2³²-1 whole milliseconds", interval)
+	case !at.IsZero():
+		when.Time, err = toWireTime(at, c.config.Zone), c.checkTime(at)
+	case interval == 0:
+		err = fail.Invalid("give a time or an interval; Freeze freezes at once")
+	}
+	if err != nil {
+		return c.reject(op, err)
+	}
+	function := dnp3app.FreezeAtTime
+	if c.station.IsBroadcast() {
+		function = dnp3app.FreezeAtTimeNoAck
+	}
+	schedule := dnp3app.Count(dnp3app.GroupTime, withInterval, 1).AppendObjects(nil, when)
+	return c.command(ctx, op, line.Normal, function, append(schedule, objects...))
+}
+
 // AssignClass puts the events of the named points in one class. Class0 means
 // that they make none.
 func (c *Client) AssignClass(ctx context.Context, class Classes, headers ...Header) error {
@@ -62,7 +95,7 @@ func (c *Client) AssignClass(ctx context.Context, class Classes, headers ...Head
 	if err != nil {
 		return c.reject(op, err)
 	}
-	return c.command(ctx, op, line.Normal, dnp3app.AssignClass, append(class.objects(), objects...))
+	return c.command(ctx, op, line.Normal, dnp3app.AssignClass, append(class.headers().octets, objects...))
 }
 
 func staticObjects(headers []Header) ([]byte, error) {
@@ -129,14 +162,14 @@ func (c *Client) WarmRestart(ctx context.Context) (time.Duration, error) {
 }
 
 func (c *Client) restart(ctx context.Context, op string, function dnp3app.Function) (delay time.Duration, err error) {
-	err = c.change(ctx, op, line.Control, func(t *turn) error {
-		answer, err := t.request(function, nil)
-		if t.committed && !IIN(answer.IIN).Has(iinRefused) {
-			c.station.generation.Add(1)
-			t.answered = false // no chores for an outstation that is going down
-		}
-		if err == nil && t.expectsAnswer(function) {
+	err = c.change(ctx, op, line.Control, func(t *master.Turn) error {
+		answer, err := request(t, function, nil)
+		if err == nil && t.ExpectsAnswer(function) {
 			delay, err = delayIn(answer)
+		}
+		if t.Committed() && !IIN(answer.IIN).Has(iinRefused) {
+			c.station.Outdate()
+			t.End() // nothing more is asked of an outstation that is going down
 		}
 		return err
 	})
@@ -145,16 +178,16 @@ func (c *Client) restart(ctx context.Context, op string, function dnp3app.Functi
 
 // delayIn returns the time delay (g52) that an answer must hold.
 func delayIn(answer dnp3app.Fragment) (time.Duration, error) {
-	var got points
-	if err := got.decode(answer.Objects, time.UTC); err != nil {
+	got, err := appendStatic(nil, answer.Objects, time.UTC)
+	if err != nil {
 		return 0, err
 	}
-	if len(got.static) != 1 || got.static[0].Type != TimeDelay {
+	if len(got) != 1 || got[0].Type != TimeDelay {
 		return 0, fail.BadReply("the answer holds no time delay (g52)")
 	}
 	unit := time.Millisecond
-	if got.static[0].Variation.Number == 1 {
+	if got[0].Variation.Number == 1 {
 		unit = time.Second
 	}
-	return time.Duration(got.static[0].Value) * unit, nil
+	return time.Duration(got[0].Value) * unit, nil
 }

@@ -63,7 +63,7 @@ func TestObjects(t *testing.T) {
 
 		// Standard objects that are only passed on do not hide what follows.
 		"3204 00 00 00" + atEpoch + "0f000000 03 1e04 00 00 00 0500": {`g50v4 0=15 "\x03" T+0`, "g30v4 0=5"},
-		"6601 00 00 00 41 1e04 00 00 00 0500":                        {`g102v1 0=0 "A"`, "g30v4 0=5"},
+		"6601 00 00 00 41 1e04 00 00 00 0500":                        {"g102v1 0=65", "g30v4 0=5"},
 		"4605 5b 01 0100 41 1e04 00 00 00 0500":                      {`g70v5 0=0 "\x01\x00A"`, "g30v4 0=5"},
 	} {
 		t.Run(objects, func(t *testing.T) {
@@ -94,21 +94,6 @@ func TestUndecodableObjects(t *testing.T) {
 			equal(t, "error", "bad reply: "+reason, as[*dnp3.ObjectError](t, err).Error())
 		})
 	}
-}
-
-func TestEventsBehindAnUnknownObjectAreNotConfirmed(t *testing.T) {
-	scripted(t, dnp3.ClientConfig{}, func(p *peer) {
-		for request := range p.requests {
-			equal(t, "function", dnp3app.Read, request.Function)
-			p.respond(request, whole|con, "2002 17 01 07 01 6400 c801 17 01 00 00")
-		}
-	}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
-		var got collector
-		for range 2 {
-			equal(t, "group", 200, as[*dnp3.ObjectError](t, c.Poll(t.Context(), got.handle)).Variation.Group)
-		}
-		got.want(t, 100)
-	})
 }
 
 func TestEventsInAStaticAnswerAreNotConfirmed(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/line"
@@ -41,16 +42,16 @@ func (c *Client) Operate(ctx context.Context, mode Mode, commands ...Command) er
 	switch {
 	case mode > DirectOperateNoAck:
 		err = fail.Invalid("mode %d: use SelectBeforeOperate, DirectOperate or DirectOperateNoAck", mode)
-	case mode != DirectOperateNoAck && c.station.isBroadcast():
+	case mode != DirectOperateNoAck && c.station.IsBroadcast():
 		err = fail.Invalid("a broadcast gets no answer: use DirectOperateNoAck")
 	}
 	if err != nil {
 		return c.reject(op, err)
 	}
-	return c.change(ctx, op, line.Control, func(t *turn) error {
+	return c.change(ctx, op, line.Control, func(t *master.Turn) error {
 		done := 0
 		for _, m := range messages {
-			if err := t.operate(mode, m); err != nil {
+			if err := c.operate(t, mode, m); err != nil {
 				return afterOthers(err, done, m)
 			}
 			done += len(m)
@@ -82,15 +83,15 @@ func afterOthers(err error, done int, m message) error {
 	return err
 }
 
-func (t *turn) operate(mode Mode, m message) error {
+func (c *Client) operate(t *master.Turn, mode Mode, m message) error {
 	steps := [...][]dnp3app.Function{
 		SelectBeforeOperate: {dnp3app.Select, dnp3app.Operate},
 		DirectOperate:       {dnp3app.DirectOperate},
 		DirectOperateNoAck:  {dnp3app.DirectOperateNoAck},
 	}[mode]
-	objects := m.encode(&t.config)
+	objects := m.encode(&c.config)
 	for _, function := range steps {
-		answer, err := t.exchange(function, objects)
+		answer, err := t.Exchange(master.Request{Function: function, Objects: objects})
 		if err == nil && function.Answered() {
 			err = m.checkEcho(answer, function != dnp3app.Select)
 		}

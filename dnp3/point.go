@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 )
 
 // Point is a present value or an event.
@@ -29,13 +31,23 @@ type Point struct {
 }
 
 // Good reports whether the point is online with no flag against its value. A
-// counter's Rollover is none. A NaN or an infinity is never good.
+// counter's Rollover is none. A NaN or an infinity is never good, and nor is an
+// object whose value is only passed on in Octets.
 func (p Point) Good() bool {
 	flags := p.Flags &^ reservedFlag
 	if p.Type == Counter || p.Type == FrozenCounter {
 		flags &^= Rollover
 	}
-	return flags == Online && math.Abs(p.Value) <= math.MaxFloat64
+	return flags == Online && math.Abs(p.Value) <= math.MaxFloat64 && !p.isUndecoded()
+}
+
+func (p Point) isUndecoded() bool {
+	if p.Octets == "" || p.Type == OctetString {
+		return false
+	}
+	// These have a value, and further fields beside it.
+	layout := dnp3app.Lookup(p.Variation.Group, p.Variation.Number)
+	return layout == nil || !layout.HasValue() || !layout.HasRaw()
 }
 
 // String returns a line such as "AI:3 = 230.5 (g30v5, online)".

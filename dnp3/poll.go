@@ -1,13 +1,14 @@
 package dnp3
 
 import (
-	"bytes"
 	"context"
 	"errors"
+	"time"
 
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
+	"github.com/gridpoll/gridpoll/dnp3/internal/session"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/line"
 )
 
 // Poll reads events, and any present values named with them, and gives them to
@@ -16,81 +17,85 @@ import (
 //
 // The handler gets a batch for each fragment with events, which is confirmed
 // afterwards. Present values come with the last. If the outstation
-// indicates an overflow, all event classes are read.
+// indicates an overflow, all event classes are read. An [*IINError] or an
+// [*ObjectError] comes after all that could be read has been handed over.
 //
 // While another handler is running for the outstation, Poll leaves the events
 // to that one's next poll. So a handler can call Poll for present values.
-func (c *Client) Poll(ctx context.Context, handler Handler, headers ...Header) error {
-	_, err := c.poll(ctx, handler, headers...)
-	if declined, ok := errors.AsType[*handlerError](err); ok {
-		return declined.cause
+func (c *Client) Poll(ctx context.Context, handler Handler, headers ...Header) (err error) {
+	events, static := allEvents, headerList{}
+	if len(headers) > 0 {
+		events, static, err = encodeHeaders(headers)
 	}
-	return err
-}
-
-// allEvents names classes 1 to 3.
-var allEvents, _, _ = encodeHeaders([]Header{EventClasses})
-
-// If the last fragment's confirmation is void, the events are asked for again,
-// up to this often, only to confirm them.
-const maxRepolls = 3
-
-// errInterrupted means that a read gave way to a handler, and must start again.
-var errInterrupted = errors.New("interrupted by a handler")
-
-// poll is one call of Poll.
-type poll struct {
-	*Client
-	ctx     context.Context
-	handler Handler
-
-	answer
-	asksEvents  bool // the request under way does
-	unconfirmed bool // the final fragment's confirmation was void
-	brought     bool // new events have been handed over
-}
-
-func (c *Client) poll(ctx context.Context, handler Handler, headers ...Header) (brought bool, err error) {
-	if len(headers) == 0 {
-		headers = []Header{EventClasses}
-	}
-	events, static, err := encodeHeaders(headers)
 	if handler == nil {
 		err = fail.Invalid("the handler is nil")
 	}
 	if err != nil {
-		return false, c.wrap("poll", err)
+		return c.wrap("poll", err)
 	}
-	p := poll{Client: c, ctx: ctx, handler: handler, answer: answer{budget: c.config.MaxAnswer}}
-	err = p.read(events, static)
-	if err == nil && c.IIN().Has(IINOverflow) && !bytes.Equal(events.octets, allEvents.octets) {
+	d := c.newDelivery(handler, &allEvents)
+	err, declined := d.run(ctx, func(ctx context.Context) error { return d.newPoll(ctx).readAll(events, static) })
+	if declined != nil {
+		return declined
+	}
+	return c.wrap("poll", err)
+}
+
+var allEvents = EventClasses.headers()
+
+const (
+	// A handler keeps the wire this long, so that a quick one has its confirmation
+	// sent before any other request. Then others go ahead.
+	handlerGrace = 20 * time.Millisecond
+	// If the last fragment was not confirmed, events may have come in during its
+	// handler. Poll asks again, up to this often.
+	maxRepolls = 3
+)
+
+// errInterrupted means that a read gave way to a handler, and must start again.
+var errInterrupted = errors.New("interrupted by a handler")
+
+// poll is one reading of events.
+type poll struct {
+	*delivery
+	ctx context.Context
+	// yields makes the poll end, rather than wait, while a handler is at work.
+	yields bool
+
+	answer
+	unconfirmed bool // a final fragment was not confirmed
+	brought     bool // new events have been handed over
+	answered    bool // something came, new or not
+}
+
+func (d *delivery) newPoll(ctx context.Context) *poll {
+	return &poll{delivery: d, ctx: ctx, answer: answer{budget: d.config.MaxAnswer}}
+}
+
+func (p *poll) readAll(events, static headerList) error {
+	err := p.read(events, static)
+	if err == nil && p.IIN().Has(IINOverflow) && !events.covers(allEvents) {
 		events = allEvents
 		err = p.read(events, headerList{})
 	}
 	for repolls := 0; err == nil && p.unconfirmed && repolls < maxRepolls; repolls++ {
 		err = p.read(events, headerList{})
 	}
-	if err == nil {
-		err = p.refusal()
+	if err == nil && p.unconfirmed {
+		err = p.catchUp(p.ctx)
 	}
-	return p.brought, c.wrap("poll", err)
+	if err != nil {
+		return err
+	}
+	return p.shortfall()
 }
 
 // read asks for the headers until it has had the whole answer.
 func (p *poll) read(events, static headerList) error {
 	for {
 		p.unconfirmed = false
-		headers := events.then(static)
-		if p.station.isHandling() {
-			headers = static
-		}
-		var err error
-		for objects := range headers.parts(p.config.MaxRequest) {
-			if err = p.retry(p.ctx, func() error { return p.readPart(objects) }); err != nil {
-				break
-			}
-		}
-		if !errors.Is(err, errInterrupted) {
+		err := p.readOnce(events, static)
+		if !errors.Is(err, errInterrupted) || p.yields && p.station.Status().Handling {
 			return err
 		}
 		if err := p.charge(&p.answer, 0); err != nil {
@@ -99,104 +104,115 @@ func (p *poll) read(events, static headerList) error {
 	}
 }
 
-func (p *poll) readPart(objects []byte) error {
-	t := p.newTurn(p.ctx, line.Normal)
-	t.handler = p.handler
-	defer t.end()
-	if err := t.begin(); err != nil {
-		return err
-	}
-	// Unsolicited events that are waiting are older than any that we ask for.
-	if _, err := t.deliverUnsolicited(); err != nil {
-		return err
-	}
-	if err := t.send(dnp3app.Read, objects); err != nil {
-		return err
-	}
-	p.points, p.asksEvents = points{}, Variation{objects[0], objects[1]}.IsEvent()
-	for {
-		fragment, err := t.awaitInto(&p.answer)
-		if err != nil {
-			return p.salvage(&t, fragment, err)
+func (p *poll) readOnce(events, static headerList) error {
+	// Events that are waiting are older than any that we ask for.
+	if status := p.station.Status(); status.Waiting || status.Handling {
+		if p.yields && status.Handling {
+			return errInterrupted
 		}
-		if err := p.accept(&t, fragment); err != nil || fragment.Control.Has(dnp3app.FIN) {
+		o, err := p.submit(job{}, 0, nil)
+		if err != nil {
+			return err
+		}
+		if o.busy {
+			events = headerList{}
+		}
+	}
+	if err := p.catchUp(p.ctx); err != nil {
+		return err
+	}
+	headers, done := events.then(static), 0
+	for objects := range headers.parts(p.config.MaxRequest) {
+		r := master.Request{Function: dnp3app.Read, Objects: objects, Events: done < len(events.octets)}
+		done += len(objects)
+		r.Static = done > len(events.octets)
+		if source := p.station.source.Load(); source != nil && r.Events && len(objects) >= len(events.octets) {
+			r.Sweeping = events.covers(*source)
+		}
+		t := p.station.Read(p.ctx, p.options, objects)
+		if err := p.repeat(&t, func(t *master.Turn) error { return p.exchange(t, r, &events) }); err != nil {
 			return err
 		}
 	}
+	return nil
 }
 
-// accept deals with a fragment that has been decoded.
-func (p *poll) accept(t *turn, fragment dnp3app.Fragment) error {
-	final, wanted := fragment.Control.Has(dnp3app.FIN), fragment.Control.Has(dnp3app.CON)
-	switch {
-	case !final && !wanted:
-		return nil // the next is on its way, so this is no time for a handler
-	case !final && len(p.events) == 0:
-		return p.station.confirm(p.ctx, markOf(fragment))
-	}
-	confirmed, err := p.handOver(t, fragment, false)
-	if err == nil && !final && !confirmed {
+func (p *poll) exchange(t *master.Turn, r master.Request, source *headerList) error {
+	if p.yields && p.station.Status().Handling {
 		return errInterrupted
 	}
-	p.unconfirmed = p.unconfirmed || wanted && !confirmed
+	if err := t.Send(r); err != nil {
+		return err
+	}
+	for p.static = nil; ; {
+		fragment, events, err := p.awaitInto(t, &p.answer)
+		if err != nil {
+			return err
+		}
+		p.answered = p.answered || events > 0 || len(p.static) > 0
+		j := job{source: source}
+		if fragment.Control.Has(dnp3app.CON) {
+			j.fragment = session.MarkOf(fragment)
+		}
+		switch {
+		case fragment.Control.Has(dnp3app.FIN):
+			p.brought = p.brought || events > 0 && !fragment.Control.Has(dnp3app.CON)
+			return p.finish(t, j)
+		case fragment.Control.Has(dnp3app.CON):
+			if err := p.proceed(t, j); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// proceed gets a fragment confirmed that is not the last.
+func (p *poll) proceed(t *master.Turn, j job) error {
+	if confirmed, err := t.Continue(j.fragment); confirmed || err != nil {
+		return err // it held nothing new
+	}
+	if _, err := p.handOverAt(t, j); err != nil {
+		return err
+	}
+	current, err := t.Resume()
+	if current {
+		current, err = t.Continue(j.fragment)
+	}
+	if err == nil && !current {
+		return errInterrupted
+	}
 	return err
 }
 
-// salvage hands over what came before a failure, without confirming it.
-func (p *poll) salvage(t *turn, fragment dnp3app.Fragment, cause error) error {
-	if _, partial := errors.AsType[*ObjectError](cause); !partial {
-		p.static = nil
+// finish hands over the final fragment's events, and the present values.
+func (p *poll) finish(t *master.Turn, j job) error {
+	wanted := j.fragment != session.Mark{}
+	j.static, p.static = p.static, nil
+	if !wanted && len(j.static) == 0 && !p.station.Status().News {
+		return nil
 	}
-	if len(p.events)+len(p.static) == 0 {
-		return cause
-	}
-	if !t.held {
-		p.station.loseEvents()
-		return cause
-	}
-	fragment.Control |= dnp3app.FIN
-	if _, err := p.handOver(t, fragment, true); err != nil {
+	o, err := p.handOverAt(t, j)
+	if err != nil {
 		return err
 	}
-	return cause
+	p.unconfirmed = p.unconfirmed || wanted && !o.busy && !p.station.IsConfirmed(j.fragment)
+	if p.needsUpkeep() && p.ctx.Err() == nil && p.wire.Current() != nil {
+		_, _ = t.Resume() // the events have been handled, whatever becomes of this
+	}
+	return nil
 }
 
-// handOver gives the handler the events so far, and with the final fragment the
-// present values. It reports whether the fragment was then confirmed, which
-// void forbids.
-func (p *poll) handOver(t *turn, fragment dnp3app.Fragment, void bool) (confirmed bool, err error) {
-	s, got := p.station, points{events: p.events}
-	p.events = nil
-	if fragment.Control.Has(dnp3app.FIN) {
-		got.static, p.static = p.static, nil
-	}
-	if s.settle(p.ctx, nil); s.handover.Load() != nil {
-		return p.giveWay(t, fragment, got, void)
-	}
-	h := s.offer(fragment, got)
-	h.void = void
-	if fragment.Control.Has(dnp3app.FIN) && p.asksEvents && !void {
-		h.awaited = nil // what a whole answer lacked is not coming again
-	}
-	h.take()
-	s.handover.Store(h)
-	p.brought = p.brought || len(h.batch.Events) > 0
-	_, err = t.deliver(h)
-	return err == nil && h.confirmed, err
-}
-
-// giveWay is handOver while another handler is at work, which may be the one
-// that called Poll. Events are left with the outstation.
-func (p *poll) giveWay(t *turn, fragment dnp3app.Fragment, got points, void bool) (confirmed bool, err error) {
-	wanted := fragment.Control.Has(dnp3app.CON)
-	switch {
-	case len(got.events) > 0 && !wanted:
-		p.station.loseEvents()
-	case len(got.events) > 0:
-		return false, errInterrupted
-	case wanted && !void:
-		_ = p.station.confirm(p.ctx, markOf(fragment)) // nothing depends on it
-	}
-	t.end()
-	return true, (&handover{batch: Batch{Static: got.static}}).run(p.handler)
+// handOverAt waits for the handler, and gives up the turn if that takes a while.
+func (p *poll) handOverAt(t *master.Turn, j job) (outcome, error) {
+	protected := p.station.Protect(j.fragment)
+	o, err := p.submit(j, handlerGrace, func() time.Duration {
+		if t.Release(); protected {
+			protected = false
+			return min(session.Protection, 2*p.config.Timeout)
+		}
+		t.End()
+		return 0
+	})
+	p.brought = p.brought || o.brought
+	return o, err
 }

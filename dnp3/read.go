@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/dnp3/internal/master"
+	"github.com/gridpoll/gridpoll/dnp3/internal/session"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/line"
 )
 
 // Read returns the present values that headers name, in the order in which the
@@ -28,72 +30,57 @@ func (c *Client) Read(ctx context.Context, headers ...Header) ([]Point, error) {
 // AppendRead is [Client.Read] for a prepared request. It appends the points to
 // dst, and allocates nothing if dst has room and they hold no strings.
 func (c *Client) AppendRead(ctx context.Context, dst []Point, request *Request) ([]Point, error) {
-	if request == nil || len(request.headers.ends) == 0 {
+	if request == nil || request.headers.isEmpty() {
 		return dst, c.wrap("read", fail.Invalid("the request did not come from NewRequest"))
 	}
-	a := answer{points: points{static: dst}, budget: c.config.MaxAnswer}
+	a := answer{static: dst, budget: c.config.MaxAnswer}
 	for objects := range request.headers.parts(c.config.MaxRequest) {
-		start := len(a.static)
-		err := c.retry(ctx, func() error {
-			for polite := true; ; polite = false {
-				a.static = a.static[:start]
-				if err := c.readPart(ctx, &a, objects, polite); !errors.Is(err, errInterrupted) {
-					return err
-				}
-			}
-		})
-		if err == nil {
-			continue
+		if err := c.readPart(ctx, &a, objects); err != nil {
+			return a.static[:len(dst)], c.wrap("read", err)
 		}
-		if _, partial := errors.AsType[*ObjectError](err); !partial {
-			a.static = a.static[:len(dst)]
-		}
-		return a.static, c.wrap("read", err)
 	}
-	return a.static, c.wrap("read", a.refusal())
+	return a.static, c.wrap("read", a.shortfall())
 }
 
-func (c *Client) readPart(ctx context.Context, a *answer, objects []byte, polite bool) error {
-	t := c.newTurn(ctx, line.Normal)
-	t.repeatable, t.polite = c.config.Retries > 0, polite
-	defer t.end()
-	if err := t.begin(); err != nil {
+// readPart is [Client.repeat] written out, which keeps the turn off the heap.
+func (c *Client) readPart(ctx context.Context, a *answer, objects []byte) error {
+	t := c.station.Read(ctx, c.options, objects)
+	defer c.end(&t)
+	for start := len(a.static); ; a.static = a.static[:start] {
+		err := t.Begin()
+		if err == nil {
+			err = c.readOnce(&t, a, objects)
+		}
+		if !t.Retry(err) {
+			return err
+		}
+	}
+}
+
+func (c *Client) readOnce(t *master.Turn, a *answer, objects []byte) error {
+	if err := c.disableUnheard(t); err != nil {
 		return err
 	}
-	if err := t.disableUnheard(); err != nil {
-		return err
-	}
-	if err := t.send(dnp3app.Read, objects); err != nil {
+	if err := t.Send(master.Request{Function: dnp3app.Read, Objects: objects, Static: true}); err != nil {
 		return err
 	}
 	for {
-		fragment, err := t.awaitInto(a)
-		if err == nil {
-			err = t.acceptStatic(a, fragment)
+		fragment, events, err := c.awaitInto(t, a)
+		switch {
+		case err != nil || fragment.Control.Has(dnp3app.FIN):
+			return err
+		case !fragment.Control.Has(dnp3app.CON):
+			continue
 		}
-		if err != nil || fragment.Control.Has(dnp3app.FIN) {
+		// Without a handler, only events that have had one can be confirmed.
+		confirmed, err := t.Continue(session.MarkOf(fragment))
+		if err != nil {
 			return err
 		}
-	}
-}
-
-// acceptStatic confirms a fragment of a read that has no handler, unless that
-// would make the outstation drop events.
-func (t *turn) acceptStatic(a *answer, fragment dnp3app.Fragment) error {
-	hadEvents := len(a.events) > 0
-	a.events = nil
-	final, wanted := fragment.Control.Has(dnp3app.FIN), fragment.Control.Has(dnp3app.CON)
-	switch {
-	case !wanted && hadEvents:
-		t.station.loseEvents()
-	case wanted && !hadEvents:
-		if err := t.station.confirm(t.ctx, markOf(fragment)); !final {
-			return err
+		if !confirmed && events > 0 {
+			return fail.BadReply("the outstation puts events ahead of the values asked for; use Poll")
 		}
-	case wanted && !final:
-		return fail.BadReply("the outstation puts events ahead of the values asked for; use Poll")
 	}
-	return nil
 }
 
 // What a fragment and a point cost at least, so that MaxAnswer bounds time and
@@ -105,34 +92,36 @@ const (
 
 // answer gathers the responses to one call.
 type answer struct {
-	points
-	refused IIN // the indications of the first response that declined
-	budget  int // octets left of MaxAnswer
+	static    []Point
+	refused   IIN   // the indications of the first response that declined
+	undecoded error // of the first fragment that could not be read to its end
+	budget    int   // octets left of MaxAnswer
 }
 
-func (a *answer) refusal() error {
-	if a.refused == 0 {
-		return nil
+// shortfall says why a whole answer may still lack points.
+func (a *answer) shortfall() error {
+	if a.undecoded != nil || a.refused == 0 {
+		return a.undecoded
 	}
 	return &IINError{a.refused}
 }
 
-// awaitInto decodes the next fragment into a.
-func (t *turn) awaitInto(a *answer) (dnp3app.Fragment, error) {
-	fragment, err := t.await()
-	if err != nil {
-		return fragment, err
+// awaitInto adds the next fragment's present values to a, and counts its events.
+func (c *Client) awaitInto(t *master.Turn, a *answer) (fragment dnp3app.Fragment, events int, err error) {
+	if fragment, err = t.Await(); err != nil {
+		return fragment, 0, err
 	}
 	if iin := IIN(fragment.IIN); iin.Has(iinReadRefused) && a.refused == 0 {
 		a.refused = iin
 	}
-	before := len(a.static) + len(a.events)
-	err = a.decode(fragment.Objects, t.config.Zone)
-	count := len(a.static) + len(a.events) - before
-	if tooLarge := t.charge(a, max(dnp3app.ResponseHeaderSize+len(fragment.Objects), count*minPointCost)); tooLarge != nil {
-		return fragment, tooLarge
+	static, events := countPoints(fragment.Objects)
+	if err = c.charge(a, max(dnp3app.ResponseHeaderSize+len(fragment.Objects), (static+events)*minPointCost)); err != nil {
+		return fragment, events, err
 	}
-	return fragment, err
+	if a.static, err = appendStatic(slices.Grow(a.static, static), fragment.Objects, c.config.Zone); a.undecoded == nil {
+		a.undecoded = err
+	}
+	return fragment, events, nil
 }
 
 func (c *Client) charge(a *answer, octets int) error {
@@ -140,4 +129,10 @@ func (c *Client) charge(a *answer, octets int) error {
 		return fmt.Errorf("%w: it passes MaxAnswer (%d octets)", gridpoll.ErrTooLarge, c.config.MaxAnswer)
 	}
 	return nil
+}
+
+// isShortfall reports whether err came with a whole answer.
+func isShortfall(err error) bool {
+	_, undecoded := errors.AsType[*ObjectError](err)
+	return undecoded || errors.Is(err, gridpoll.ErrRefused)
 }

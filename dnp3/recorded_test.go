@@ -137,7 +137,7 @@ var recordedCalls = []recordedCall{
 	func(t *testing.T, c *dnp3.Client) {
 		polls()(t, c)
 		equal(t, "IIN", dnp3.IINNeedTime, c.IIN())
-		// Looking for stale input takes a millisecond of the fake time.
+		// Looking for a hang-up takes a millisecond of the fake time.
 		must(t, c.SetClock(t.Context(), epoch.Add(24*time.Hour-time.Millisecond), dnp3.TimeMeasured))
 		equal(t, "IIN", 0, c.IIN())
 	},
@@ -211,10 +211,6 @@ func replay(t *testing.T, p *peer, fragments []dnp3app.Fragment) {
 			continue
 		}
 		got := p.next()
-		if got.Function == dnp3app.Read && recorded.Function != dnp3app.Read && got.Control.Sequence() == 0 {
-			p.respond(got, whole, "") // the read that precedes a line's first control
-			got = p.next()
-		}
 		if recorded.Function != dnp3app.Confirm && recorded.Function != dnp3app.Operate {
 			shift = got.Control.Sequence() - recorded.Control.Sequence()
 		}

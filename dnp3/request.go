@@ -1,7 +1,9 @@
 package dnp3
 
 import (
+	"bytes"
 	"iter"
+	"slices"
 
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
@@ -14,6 +16,9 @@ type Request struct{ headers headerList }
 // NewRequest prepares a read for [Client.AppendRead]. It refuses headers that
 // name events, which need [Client.Poll].
 func NewRequest(headers ...Header) (*Request, error) {
+	if len(headers) == 1 && isClass0(headers[0]) {
+		return class0Request, nil
+	}
 	events, static, err := encodeHeaders(headers)
 	if err != nil {
 		return nil, err
@@ -22,6 +27,23 @@ func NewRequest(headers ...Header) (*Request, error) {
 		return nil, fail.Invalid("events are read with Poll, which confirms them once they are handled")
 	}
 	return &Request{static}, nil
+}
+
+// class0Request spares the commonest read its encoding.
+var class0Request = &Request{Class0.headers()}
+
+func isClass0(header Header) bool {
+	classes, ok := header.(Classes)
+	return ok && classes == Class0
+}
+
+// headers returns the headers of a set of classes, which may be empty.
+func (c Classes) headers() (list headerList) {
+	encoded, _ := c.encode()
+	for _, header := range encoded {
+		list.add(header)
+	}
+	return list
 }
 
 // headerList is a run of encoded object headers.
@@ -59,16 +81,39 @@ func (l *headerList) add(header []byte) {
 	l.ends = append(l.ends, len(l.octets))
 }
 
+func (l headerList) isEmpty() bool { return len(l.ends) == 0 }
+
+// all yields each header.
+func (l headerList) all(yield func([]byte) bool) {
+	start := 0
+	for _, end := range l.ends {
+		if !yield(l.octets[start:end]) {
+			return
+		}
+		start = end
+	}
+}
+
 // then returns l followed by other.
 func (l headerList) then(other headerList) (joined headerList) {
+	if other.isEmpty() {
+		return l
+	}
 	for _, list := range [...]headerList{l, other} {
-		start := 0
-		for _, end := range list.ends {
-			joined.add(list.octets[start:end])
-			start = end
+		for header := range list.all {
+			joined.add(header)
 		}
 	}
 	return joined
+}
+
+// covers reports whether l names all the events that other does.
+func (l headerList) covers(other headerList) bool {
+	has := func(wanted []byte) bool {
+		return slices.ContainsFunc(slices.Collect(l.all), func(h []byte) bool { return bytes.Equal(h, wanted) })
+	}
+	return bytes.Equal(l.octets, other.octets) || bytes.Equal(l.octets, allEvents.octets) ||
+		!slices.ContainsFunc(slices.Collect(other.all), func(h []byte) bool { return !has(h) })
 }
 
 // parts yields the list in as few pieces as fit requests of maxRequest octets.

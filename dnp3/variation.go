@@ -65,8 +65,5 @@ func (v Variation) String() string { return fmt.Sprintf("g%dv%d", v.Group, v.Num
 
 // IsEvent reports whether the variation carries changes, not present values.
 func (v Variation) IsEvent() bool {
-	if v.Group == dnp3app.GroupClass {
-		return v.Number > 1
-	}
-	return dnp3app.StaticGroup(v.Group) != v.Group
+	return dnp3app.Header{Group: v.Group, Variation: v.Number}.IsEvent()
 }

@@ -63,6 +63,8 @@ type Device struct {
 	Assume Assumptions
 	// Modbus is for a Modbus device that bends the standard.
 	Modbus ModbusOptions
+	// DNP3 is for a DNP3 device that needs more than the defaults.
+	DNP3 DNP3Options
 	// IEC is for an iec101 or iec104 station that bends the standard.
 	IEC IECOptions
 

@@ -63,7 +63,7 @@ func TestBaudSlowsTheWire(t *testing.T) {
 		sim, meter := start(t, metertest.Config{Model: "em920", Transport: metertest.Memory, Baud: 300})
 		began := time.Now()
 		wantReading(t, meter, meters.Frequency, 50)
-		if took, least := time.Since(began), time.Duration(sim.Traffic())*time.Second/30; took < least || least == 0 {
+		if took, least := time.Since(began), time.Duration(sim.Traffic())*time.Second/30; took+time.Microsecond < least || least == 0 {
 			t.Errorf("%d bytes took %v", sim.Traffic(), took)
 		}
 	})

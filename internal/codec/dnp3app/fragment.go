@@ -46,6 +46,8 @@ const (
 	FreezeNoAck        Function = 8
 	FreezeClear        Function = 9
 	FreezeClearNoAck   Function = 10
+	FreezeAtTime       Function = 11
+	FreezeAtTimeNoAck  Function = 12
 	ColdRestart        Function = 13
 	WarmRestart        Function = 14
 	EnableUnsolicited  Function = 20
@@ -53,13 +55,19 @@ const (
 	AssignClass        Function = 22
 	DelayMeasure       Function = 23
 	RecordTime         Function = 24
+	OpenFile           Function = 25
+	CloseFile          Function = 26
+	DeleteFile         Function = 27
+	FileInfo           Function = 28
+	AuthenticateFile   Function = 29
+	AbortFile          Function = 30
 	Response           Function = 129
 	Unsolicited        Function = 130
 )
 
 // Answered reports whether an outstation responds to the function.
 func (f Function) Answered() bool {
-	return f != Confirm && f != DirectOperateNoAck && f != FreezeNoAck && f != FreezeClearNoAck
+	return f != Confirm && f != DirectOperateNoAck && f != FreezeNoAck && f != FreezeClearNoAck && f != FreezeAtTimeNoAck
 }
 
 // Internal indications. Bit n is point n of group 80.

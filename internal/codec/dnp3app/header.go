@@ -84,6 +84,14 @@ func Count(group, variation uint8, n uint16) Header {
 	return h
 }
 
+// IsEvent reports whether the header names changes, not present values.
+func (h Header) IsEvent() bool {
+	if h.Group == GroupClass {
+		return h.Variation > 1
+	}
+	return StaticGroup(h.Group) != h.Group
+}
+
 // Append appends the header alone.
 func (h Header) Append(dst []byte) []byte {
 	dst = append(dst, h.Group, h.Variation, byte(h.Qualifier))

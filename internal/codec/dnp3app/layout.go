@@ -85,6 +85,12 @@ func newLayout(fields []field) *Layout {
 	return l
 }
 
+// HasValue reports whether objects carry a number.
+func (l *Layout) HasValue() bool { return l.value != none }
+
+// HasRaw reports whether objects have fields that are passed on as they are.
+func (l *Layout) HasRaw() bool { return l.rawEnd > 0 }
+
 // HasTime reports whether objects carry a time, absolute or relative.
 func (l *Layout) HasTime() bool { return l.time != none }
 

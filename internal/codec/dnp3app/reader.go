@@ -25,6 +25,7 @@ type Reader struct {
 	at, end   int // of its unread objects
 	done      int // objects read
 	indexSize int
+	empties   int // strings of no octets so far
 	err       *SyntaxError
 }
 
@@ -59,6 +60,16 @@ func (r *Reader) NextHeader() bool {
 		r.Fail(reason)
 	}
 	return reason == ""
+}
+
+// NextPoints is NextHeader for a master, to which an event without an index is of no use.
+func (r *Reader) NextPoints() bool {
+	ok := r.NextHeader()
+	if ok && r.Qualifier.IsCount() && r.Count > 0 && r.IsEvent() {
+		r.Fail("the events have no indexes")
+		return false
+	}
+	return ok
 }
 
 func (r *Reader) readHeader() (reason string) {
@@ -104,6 +115,8 @@ func (r *Reader) measure() (reason string) {
 			}
 			r.end += r.ownSize(r.data[r.end:])
 		}
+	case r.isEmptyString() && r.empties+r.Count <= maxEmptyStrings:
+		r.end, r.empties = r.at+r.Count*r.indexSize, r.empties+r.Count
 	default:
 		if r.Layout = Lookup(r.Group, r.Variation); r.Layout == nil {
 			return "the object is not known"
@@ -117,6 +130,13 @@ func (r *Reader) measure() (reason string) {
 		return cutShort
 	}
 	return ""
+}
+
+// Empty strings take no room, so without a limit one header could make 65,536 points.
+const maxEmptyStrings = 1024
+
+func (r *Reader) isEmptyString() bool {
+	return r.Variation == 0 && isString(r.Group) && r.Qualifier != SizePrefixed
 }
 
 // ownSize returns the size of an object whose first two octets give it.
@@ -162,6 +182,8 @@ func (r *Reader) NextObject(o *Object) bool {
 		*o = Object{Flags: Online, Value: float64(r.data[r.at+bit/8] >> (bit % 8) & (1<<l.Bits - 1))}
 	case r.bare:
 		*o = Object{}
+	case r.isEmptyString():
+		*o = Object{Flags: Online}
 	default:
 		size := r.ownSize(r.data[r.at:])
 		*o = Object{Flags: Online, Raw: r.data[r.at : r.at+size]}

@@ -10,6 +10,7 @@ const (
 	GroupBaseTime  = 51 // common time of occurrence
 	GroupDelay     = 52
 	GroupClass     = 60 // variation n+1 is class n
+	GroupFile      = 70
 	GroupIIN       = 80
 )
 
@@ -84,12 +85,14 @@ var table = map[uint8]variations{
 	// Internal indications (A.28)
 	80: {1: {packed1}},
 
-	// Objects known only by size: storage, data set characteristics, BCD,
-	// unsigned integers and security statistics.
+	// Unsigned integers
+	102: {1: {u8}},
+
+	// Objects known only by size: storage, data set characteristics, BCD and
+	// security statistics.
 	81:  {1: {raw1, raw2}},
 	86:  {2: {raw1}},
 	101: {1: {raw2}, 2: {raw4}, 3: {raw4, raw4}},
-	102: {1: {raw1}},
 	121: {1: {flags, raw2, raw4}},
 	122: {1: {flags, raw2, raw4}, 2: {flags, raw2, raw4, clock}},
 }
@@ -116,9 +119,16 @@ func compile() (groups [256][]*Layout, strings []*Layout) {
 	return groups, strings
 }
 
+func isString(group uint8) bool { return group >= firstStringGroup && group <= lastStringGroup }
+
+// IsStatic reports whether a group is known to hold present values.
+func IsStatic(group uint8) bool {
+	return StaticGroup(group) == group && group != GroupBaseTime && (layouts[group] != nil || EventGroup(group) != 0)
+}
+
 // Lookup returns a variation's layout, or nil if its size is not known.
 func Lookup(group, variation uint8) *Layout {
-	if group >= firstStringGroup && group <= lastStringGroup {
+	if isString(group) {
 		return stringLayouts[variation]
 	}
 	if known := layouts[group]; int(variation) < len(known) {

@@ -32,6 +32,7 @@ const (
 	Primary    Control = 0x40 // PRM
 	FCB        Control = 0x20 // frame count bit
 	FCV        Control = 0x10 // frame count bit is valid
+	DFC        Control = 0x10 // in a reply: send no more data for now
 )
 
 // Functions, each with its PRM bit.

@@ -15,6 +15,21 @@ const (
 	sequenceMask = 0x3F
 )
 
+// Sequences is how many transport sequence numbers there are.
+const Sequences = sequenceMask + 1
+
+// TransportHeader is the first octet of a segment.
+type TransportHeader uint8
+
+// IsFirst reports whether the segment begins a fragment.
+func (h TransportHeader) IsFirst() bool { return h&firstSegment != 0 }
+
+// IsFinal reports whether the segment ends a fragment.
+func (h TransportHeader) IsFinal() bool { return h&finalSegment != 0 }
+
+// Sequence returns the segment's sequence number.
+func (h TransportHeader) Sequence() uint8 { return uint8(h & sequenceMask) }
+
 // Why an [Assembler] dropped a fragment.
 var (
 	ErrGap      = errors.New("a transport segment is missing")
@@ -50,6 +65,14 @@ type Assembler struct {
 
 // Reset drops a partly received fragment.
 func (a *Assembler) Reset() { a.open = false }
+
+// Pending returns how many octets of an unfinished fragment have arrived.
+func (a *Assembler) Pending() int {
+	if !a.open {
+		return 0
+	}
+	return len(a.buf)
+}
 
 // Add takes a frame's data and returns the fragment that it completes, if any.
 // The fragment is valid until the next call, and may share memory with segment.

@@ -27,7 +27,8 @@ type Config struct {
 	// it comes twice: at once as an invalid report with its raw number, then as usual.
 	//
 	// Otherwise a call that has waited 100 ms goes ahead, and the events before it
-	// are acknowledged and kept in memory.
+	// are acknowledged and kept in memory. One such call is the check, at most once a
+	// second, that no other master has changed the point map; HoldEvents does without it.
 	HoldEvents bool
 	// DirectOperate sends relay commands without selecting first.
 	DirectOperate bool

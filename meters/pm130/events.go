@@ -3,7 +3,9 @@ package pm130
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
@@ -40,7 +42,9 @@ type stream struct {
 	m         *Meter
 	handle    func(meters.Event) error
 	reportDue chan struct{}
-	restart   change // the last end of initialization
+	restart   change      // the last end of initialization
+	checkMap  time.Time   // data that arrives after it has the point map read again
+	failed    atomic.Bool // the handler or the upkeep has, so the handler is called no more
 }
 
 // batch is the objects of one ASDU that the handler has yet to take.
@@ -57,10 +61,12 @@ func (s *stream) run(ctx context.Context) error {
 	var upkeepErr error
 	upkeep.Go(func() {
 		defer stop()
-		upkeepErr = s.upkeep(listening)
+		if upkeepErr = s.upkeep(listening); listening.Err() == nil {
+			s.failed.Store(true)
+		}
 	})
 	err := s.m.client.Listen(listening, func(e station.Event) error {
-		return s.inTurn(listening, func() error { return s.receive(listening, &e) })
+		return s.inTurn(func() error { return s.receive(listening, &e) })
 	})
 	stopped := listening.Err() != nil
 	stop()
@@ -102,11 +108,39 @@ func (s *stream) receiveValues(ctx context.Context, e *station.Event) error {
 	if s.m.config.HoldEvents {
 		return s.deliverOrPark(b)
 	}
+	s.checkPointMap(ctx, &b)
 	state, err := s.awaitState(ctx)
-	if err != nil {
+	if err != nil && ctx.Err() != nil && !s.failed.Load() {
+		// The stream is being stopped, and the meter may not send these again.
+		if state = s.m.reader.Known(setupGrace); state == nil {
+			return s.deliverUnscaled(b.kind, b)
+		}
+	} else if err != nil {
 		return err
 	}
 	return s.deliver(state, &b)
+}
+
+// checkPointMap has the setup read anew if the point map has changed, as another
+// master can make it without a sign. It looks at most once each upkeepInterval.
+func (s *stream) checkPointMap(ctx context.Context, b *batch) {
+	state := s.m.reader.Known(0)
+	isMapped := func(o asdu.Object) bool { return o.Address <= pm130map.LastMapped }
+	if state == nil || !state.Setup.hasAliases || b.arrived.Before(s.checkMap) || !slices.ContainsFunc(b.objects, isMapped) {
+		return
+	}
+	s.checkMap = time.Now().Add(upkeepInterval)
+	known := state.Setup.aliases[:]
+	if blank := slices.Index(known, alias{}); blank >= 0 {
+		known = known[:blank]
+	}
+	rows := min(len(known)+1, pm130map.MappedPoints)
+	switch registers, err := s.m.fetchRegisters(ctx, &state.Setup, pm130map.PointMap.Part(0, rows*pm130map.RowSize)); {
+	case err != nil: // events must not wait for a meter that leaves reads unanswered
+		s.checkMap = time.Now().Add(reader.DefaultSetupInterval)
+	case !slices.Equal(state.Setup.resolve(registers), known):
+		s.m.reader.Invalidate()
+	}
 }
 
 // deliver leaves in b what the handler has not taken.
@@ -165,7 +199,7 @@ func (s *stream) upkeep(ctx context.Context) error {
 	for due := false; ; {
 		state, err := s.awaitState(ctx)
 		if err == nil && s.m.config.HoldEvents {
-			err = s.inTurn(ctx, s.unparkIfScalable)
+			err = s.inTurn(s.unparkIfScalable)
 		}
 		if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package pm130_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -239,4 +240,46 @@ func TestEventFromBeforeARemapIsInvalid(t *testing.T) {
 			same(t, r.listen().next(), []string{want})
 		})
 	}
+}
+
+func TestAnotherMasterChangesThePointMap(t *testing.T) {
+	onBothLinks(t, bench{config: noReports}, func(t *testing.T, r *rig) {
+		l := r.listen()
+		l.next()
+		// The first mapped point, a voltage, becomes the first current.
+		r.unit.Station.Handle(&asdu.ASDU{
+			Header:  asdu.Header{Type: asdu.ScaledParameter, Cause: asdu.Activation, Common: 7},
+			Objects: []asdu.Object{{Type: asdu.ScaledParameter, Address: 4736, Value: 0x1103, Qualifier: 32}},
+		})
+		for _, want := range []string{"change current.l1 200 A (invalid)", "change current.l1 200 A"} {
+			r.send(asdu.Spontaneous, asdu.Object{Address: 1, Type: normalized, Value: 0.5})
+			same(t, l.next(), []string{want})
+		}
+	})
+}
+
+func TestAStopLosesNoAcknowledgedEvent(t *testing.T) {
+	onBothLinks(t, bench{config: noReports}, func(t *testing.T, r *rig) {
+		var got []float64
+		listen := func(d time.Duration) {
+			ctx, cancel := context.WithTimeout(t.Context(), d)
+			defer cancel()
+			wantError(t, r.Events(ctx, func(e meters.Event) error {
+				got = append(got, e.Reading.Value)
+				time.Sleep(300 * time.Millisecond)
+				return nil
+			}), context.DeadlineExceeded)
+		}
+		listen(5 * time.Second)
+		var want []float64
+		for i := range 40 {
+			r.send(asdu.Spontaneous, asdu.Object{Address: 22272, Type: total, Value: float64(i)})
+			want = append(want, float64(1000*i))
+		}
+		r.read(meters.Frequency) // the events ahead of its answer are acknowledged: on 104, all
+		if listen(time.Second); r.client.Protocol() == "iec101" {
+			listen(time.Minute)
+		}
+		same(t, got, want)
+	})
 }

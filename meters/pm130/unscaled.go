@@ -35,18 +35,22 @@ func (m *Meter) holding(f func() error) (err error) {
 	return err
 }
 
-// inTurn runs f unless ctx ends first. The end of its own hold makes waiting calls
-// wait anew, so that those cancelled with the stream acknowledge nothing as it ends.
-func (s *stream) inTurn(ctx context.Context, f func() error) error {
+// inTurn runs f unless the stream has failed. It does so after a stop too, when the
+// events that have been acknowledged are still due to the handler. The end of its own
+// hold makes waiting calls wait anew, so that those cancelled with the stream
+// acknowledge nothing as it ends.
+func (s *stream) inTurn(f func() error) error {
 	return s.m.holding(func() error {
-		if err := s.m.parking.turn.Enter(ctx); err != nil {
-			return err
-		}
+		_ = s.m.parking.turn.Enter(context.Background()) // its holder is in the handler, which Events waits for anyway
 		defer s.m.parking.turn.Leave()
-		if err := ctx.Err(); err != nil {
-			return err
+		if s.failed.Load() {
+			return context.Canceled
 		}
-		return f()
+		err := f()
+		if err != nil {
+			s.failed.Store(true)
+		}
+		return err
 	})
 }
 
@@ -59,7 +63,7 @@ func (s *stream) deliverOrPark(b batch) error {
 		return s.deliver(state, &b)
 	}
 	if b.kind == meters.Change {
-		if err := s.deliverUnscaled(b); err != nil {
+		if err := s.deliverUnscaled(meters.Report, b); err != nil {
 			return err
 		}
 	}
@@ -75,10 +79,10 @@ func (s *stream) deliverOrPark(b batch) error {
 	return nil
 }
 
-func (s *stream) deliverUnscaled(b batch) error {
+func (s *stream) deliverUnscaled(kind meters.EventKind, b batch) error {
 	for i := range b.objects {
 		r := unscaled(&b.objects[i], b.arrived, meters.Invalid)
-		if err := s.handle(meters.Event{Kind: meters.Report, Reading: r}); err != nil {
+		if err := s.handle(meters.Event{Kind: kind, Reading: r}); err != nil {
 			return err
 		}
 	}

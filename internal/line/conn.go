@@ -60,7 +60,7 @@ func newConn(l *Line, p port) *Conn {
 func (c *Conn) Write(ctx context.Context, frame []byte) error {
 	age := time.Since(c.opened)
 	wireTime := c.line.endpoint.WireTime(len(frame))
-	if err := cmp.Or(ctx.Err(), c.Err()); err != nil {
+	if err := cmp.Or(ctx.Err(), c.Err(), checkPermit(ctx)); err != nil {
 		return fail.NotSent(err)
 	}
 	if c.line.endpoint.Echo {

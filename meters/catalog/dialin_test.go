@@ -70,6 +70,9 @@ func TestEveryDriverDialsIn(t *testing.T) {
 					"?id=west":                   {Dial: port.From("192.0.2.1"), ID: "west\r\n", Heartbeat: "heartbeat"},
 					"?from=192.0.2.2":            {Dial: port.From("192.0.2.2")},
 				}
+				if config.Protocol == "dnp3" {
+					modems[""] = simline.Modem{Dial: port.From("192.0.2.3")}
+				}
 				want := map[meters.Meter]float64{}
 				var servers []*simline.Server
 				for options, modem := range modems {
@@ -120,7 +123,7 @@ func TestDNP3DevicesThatDialInHaveALineEach(t *testing.T) {
 }
 
 func TestDatagrams(t *testing.T) {
-	for _, model := range []string{"pqmii"} {
+	for _, model := range []string{"em920", "pqmii"} {
 		sim := simulate(t, metertest.Config{Model: model, Protocol: map[string]string{"pqmii": "modbus-tcp"}[model], Transport: metertest.Memory})
 		server := behindModem(sim)
 		t.Cleanup(server.Close)
@@ -161,8 +164,12 @@ func TestAThousandDevicesDialOnePort(t *testing.T) {
 		for i := range fleet {
 			config, endpoint := kinds[i%len(kinds)], "listen://"+address+"?wait=1m"
 			config.Transport, modems[i] = metertest.Memory, simline.Modem{Dial: simline.Socket(address), Redial: 200 * time.Millisecond}
-			modems[i].ID = fmt.Sprint("meter", i)
-			endpoint += "&id=" + modems[i].ID
+			if config.Protocol == "dnp3" {
+				config.Address = uint16(10 + i)
+			} else {
+				modems[i].ID = fmt.Sprint("meter", i)
+				endpoint += "&id=" + modems[i].ID
+			}
 			sim := simulate(t, config)
 			must(t, sim.SetLoad(metertest.Load{Frequency: hertz(i)}))
 			servers[i] = behindModem(sim)

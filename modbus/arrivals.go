@@ -67,3 +67,10 @@ func (e *unusableError) Error() string { return gridpoll.ErrBadReply.Error() + "
 func (e *unusableError) Is(target error) bool {
 	return target == gridpoll.ErrBadReply || target == gridpoll.ErrTimeout && !e.whole
 }
+
+// thenSilenceError is a time-out after an attempt in which something arrived.
+type thenSilenceError struct{ arrived error }
+
+func (e *thenSilenceError) Error() string { return e.arrived.Error() + "; then nothing to a retry" }
+
+func (*thenSilenceError) Is(target error) bool { return target == gridpoll.ErrTimeout }

@@ -130,6 +130,20 @@ func TestABusyUnitIsAskedAgain(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	})
+	for _, code := range []string{"05", "0A", "0B"} {
+		inBubble(t, "after exception "+code, func(t *testing.T) {
+			line, _ := connect(t, serial, script(t, ask, "<"+rtu(1, "83"+code), ask, answerFirst))
+			got, err := clientOf(t, line, 1, modbus.ClientConfig{}).ReadHoldingRegisters(t.Context(), 0x10, 2)
+			wantRegisters(t, got, err, "1111 1111")
+		})
+	}
+	inBubble(t, "and named if silence follows", func(t *testing.T) {
+		line, _ := connect(t, serial, script(t, ask, busy, ask, ask))
+		_, err := clientOf(t, line, 1, modbus.ClientConfig{}).ReadHoldingRegisters(t.Context(), 0x10, 2)
+		if !errors.Is(err, gridpoll.ErrTimeout) || !strings.HasSuffix(err.Error(), "(device busy); then nothing to a retry") {
+			t.Errorf("got %v", err)
+		}
+	})
 	inBubble(t, "but not to write", func(t *testing.T) {
 		line, _ := connect(t, serial, script(t, ">"+rtu(1, "06 0001 0003"), "<"+rtu(1, "86 06")))
 		if _, err := clientOf(t, line, 1, modbus.ClientConfig{}).WriteSingleRegister(t.Context(), 1, 3); !errors.Is(err, gridpoll.ErrRefused) {

@@ -8,27 +8,47 @@ import (
 	"github.com/gridpoll/gridpoll/modbus"
 )
 
+func TestAppendingDoesNotAllocate(t *testing.T) {
+	for framing, reply := range instantReplies() {
+		read := instantReader(t, framing, reply)
+		if allocations := testing.AllocsPerRun(100, read); allocations != 0 {
+			t.Errorf("framing %d: %v allocations", framing, allocations)
+		}
+	}
+}
+
 // BenchmarkRead is all of a read of 125 registers but the system calls.
 func BenchmarkRead(b *testing.B) {
-	pdu := "03 FA" + strings.Repeat("1234", 125)
-	run := func(name string, framing modbus.Framing, reply []byte) {
+	for name, framing := range map[string]modbus.Framing{"rtu": modbus.RTU, "ascii": modbus.ASCII, "tcp": modbus.TCP} {
 		b.Run(name, func(b *testing.B) {
-			dial := simline.Instant(func(request []byte) []byte {
-				if framing == modbus.TCP {
-					copy(reply, request[:2]) // the transaction number
-				}
-				return reply
-			})
-			client := clientOf(b, openLine(b, "", modbus.Config{Framing: framing, Dial: dial}), 1, modbus.ClientConfig{})
-			registers := make([]byte, 0, 250)
+			read := instantReader(b, framing, instantReplies()[framing])
 			b.ReportAllocs()
 			for b.Loop() {
-				if _, err := client.AppendHoldingRegisters(b.Context(), registers, 0, 125); err != nil {
-					b.Fatal(err)
-				}
+				read()
 			}
 		})
 	}
-	run("rtu", modbus.RTU, fromHex(rtu(1, pdu)))
-	run("tcp", modbus.TCP, fromHex(tcp(0, 1, pdu)))
+}
+
+func instantReplies() map[modbus.Framing][]byte {
+	pdu := "03 FA" + strings.Repeat("1234", 125)
+	return map[modbus.Framing][]byte{
+		modbus.RTU: fromHex(rtu(1, pdu)), modbus.ASCII: fromHex(ascii(1, pdu)), modbus.TCP: fromHex(tcp(0, 1, pdu)),
+	}
+}
+
+func instantReader(t testing.TB, framing modbus.Framing, reply []byte) (read func()) {
+	dial := simline.Instant(func(request []byte) []byte {
+		if framing == modbus.TCP {
+			copy(reply, request[:2]) // the transaction number
+		}
+		return reply
+	})
+	client := clientOf(t, openLine(t, "", modbus.Config{Framing: framing, Dial: dial}), 1, modbus.ClientConfig{})
+	ctx, registers := t.Context(), make([]byte, 0, 250)
+	return func() {
+		if _, err := client.AppendHoldingRegisters(ctx, registers, 0, 125); err != nil {
+			t.Fatal(err)
+		}
+	}
 }

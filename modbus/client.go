@@ -42,8 +42,8 @@ type ClientConfig struct {
 	// is at least Timeout. Zero: four times Timeout.
 	LateLimit time.Duration
 	// NoProbes is for a unit with registers that clear when read. After a lost reply
-	// the client then always waits for LateLimit, where it would otherwise repeat a
-	// read that the unit has answered, and drop the result.
+	// the client then waits for LateLimit, and sends no read whose result it means to
+	// drop. Otherwise it repeats one that the unit has answered, which is quicker.
 	NoProbes bool
 }
 

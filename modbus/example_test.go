@@ -54,3 +54,9 @@ func ExampleDecode() {
 	fmt.Println(modbus.Decode[int32](nil, registers, modbus.CDAB))
 	// Output: [-100000] <nil>
 }
+
+func ExampleDecodeString() {
+	registers := []byte{'P', 'M', '5', '1', '1', '0', 0, 0}
+	fmt.Println(modbus.DecodeString(registers, modbus.ABCD))
+	// Output: PM5110 <nil>
+}

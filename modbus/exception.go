@@ -44,6 +44,11 @@ func (c ExceptionCode) String() string {
 	return "not a standard code"
 }
 
+// passes reports whether the reason may be gone a moment later.
+func (c ExceptionCode) passes() bool {
+	return c == Acknowledge || c == DeviceBusy || c == GatewayPathUnavailable
+}
+
 // ExceptionError is an exception reply.
 //
 // It matches [gridpoll.ErrRefused], except for two codes after which a write may

@@ -90,12 +90,13 @@ func (l *Line) late(unit uint8) {
 type exchange struct {
 	*Client
 	conn    *line.Conn
-	request *request
+	request request
 	trust   trust
 
 	deadline time.Time
 	until    time.Time // the end of the wait, which a doubtful reply brings forward
 	doubtful []byte    // a reply that fits both the request and an earlier one
+	fault    error     // of its header
 	came     time.Time
 	due      time.Time // when the earlier ones fall due
 	stands   bool      // it is the answer, if no other follows
@@ -115,7 +116,7 @@ const (
 // run sends the request and returns the reply's PDU, which is valid until the turn
 // ends. It returns nil for a broadcast.
 func (x *exchange) run(ctx context.Context) ([]byte, error) {
-	l, r := x.line, x.request
+	l, r := x.line, &x.request
 	l.pdu = r.appendPDU(l.pdu[:0])
 	l.arrived.reset()
 	mirrored := r.mayEqualReply(l.pdu)
@@ -172,7 +173,7 @@ func (x *exchange) next(ctx context.Context) (reply, error) {
 
 // match applies the rule of unanswered.go to a reply, and reports whether it is the answer.
 func (x *exchange) match(ctx context.Context, got reply) bool {
-	l, r := x.line, x.request
+	l, r := x.line, &x.request
 	if got.unit != x.unit || !r.reply.fits(got.pdu, l.pdu[:r.mirrored]) {
 		if !l.owed.repay(got.unit, got.pdu) {
 			l.arrived.frame, l.arrived.whole = describe(got.unit, got.pdu)+", which does not answer the request", got.unit == x.unit
@@ -195,8 +196,8 @@ func (x *exchange) match(ctx context.Context, got reply) bool {
 	if x.due = all; x.trust == byRepeat {
 		x.due = rivals
 	}
-	x.doubtful, x.came = bytes.Clone(got.pdu), time.Now()
-	x.stands = x.trust != byOrder && x.overdue() && got.fault == nil
+	x.doubtful, x.fault, x.came = bytes.Clone(got.pdu), got.fault, time.Now()
+	x.stands = x.trust != byOrder && x.overdue()
 	l.owed.repay(x.unit, got.pdu)
 	x.probes.waiting = false
 	if x.stands || !r.control {
@@ -217,10 +218,13 @@ func (x *exchange) overdue() bool { return !x.due.After(x.came) }
 // accept books the answer. If it may be that to an earlier attempt, this one's is owed.
 func (x *exchange) accept(pdu []byte) {
 	l := x.line
-	if l.owed.repay(x.unit, pdu) {
-		x.owe()
-	} else {
+	earlier := l.owed.repay(x.unit, pdu)
+	if !earlier {
 		l.owed.strike(x.unit, len(l.owed.of(x.unit)))
+	}
+	// Some units follow an acknowledgement with the reply itself.
+	if earlier || isException(pdu) && ExceptionCode(pdu[1]) == Acknowledge {
+		x.owe()
 	}
 	l.framing.answered()
 }
@@ -239,7 +243,7 @@ func (x *exchange) end(cause error) ([]byte, error) {
 	if doubted && x.stands {
 		l.owed.writeOff(x.unit, x.doubtful)
 		l.framing.answered()
-		return x.doubtful, nil
+		return x.doubtful, x.fault
 	}
 	x.owe()
 	switch {
@@ -267,7 +271,7 @@ func (x *exchange) holdUntil(end time.Time) {
 
 // owe books the request as unanswered.
 func (x *exchange) owe() {
-	l, r := x.line, x.request
+	l, r := x.line, &x.request
 	if l.numbered() {
 		return
 	}

@@ -144,10 +144,10 @@ func FuzzClient(f *testing.F) {
 	for i, test := range functions {
 		f.Add(uint8(i), uint8(0), fromHex(rtu(17, test.request)+rtu(17, test.reply)))
 		f.Add(uint8(i), uint8(1), fromHex(ascii(17, test.reply)))
-		f.Add(uint8(i), uint8(2+i%2), fromHex(tcp(1, 17, test.reply)))
+		f.Add(uint8(i), uint8(2+i%3), fromHex(tcp(1, 17, test.reply)))
 	}
 	configs := []modbus.Config{
-		{Framing: modbus.RTU}, {Framing: modbus.ASCII}, {Framing: modbus.TCP},
+		{Framing: modbus.RTU}, {Framing: modbus.ASCII}, {Framing: modbus.TCP}, {Tolerate: modbus.Tolerance{AnyTransaction: true}},
 		{Tolerate: modbus.Tolerance{AnyUnit: true, AnyTransaction: true, AnyLength: true}},
 	}
 	f.Fuzz(func(t *testing.T, function, framing uint8, reply []byte) {

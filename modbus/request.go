@@ -88,7 +88,7 @@ func (r *request) block() uint64 {
 
 // isPlainRead reports whether r reads a range of bits or registers.
 func (r *request) isPlainRead() bool {
-	return !r.control && r.reply.function <= modbusframe.ReadInputRegisters
+	return !r.control && r.wordCount == 2 && r.reply.function <= modbusframe.ReadInputRegisters
 }
 
 // onlyConfirms reports whether r is a write whose reply brings no data of its own.

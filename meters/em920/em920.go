@@ -5,8 +5,10 @@ package em920
 
 import (
 	"context"
+	"iter"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/satecdnp3"
@@ -61,4 +63,14 @@ func (m *Meter) ReadInstallation(ctx context.Context) (meters.Installation, erro
 // ReadAlarms returns the self-check alarms that are raised, as ReadDiagnostics does.
 func (m *Meter) ReadAlarms(ctx context.Context) ([]meters.Quantity, error) {
 	return m.core.ReadDiagnostics(ctx)
+}
+
+var _ gridpoll.LineWatcher = (*Meter)(nil)
+
+// LineState tells whether the line is up and the meter answers. It does no I/O.
+func (m *Meter) LineState() gridpoll.LineState { return m.core.LineState() }
+
+// LineStates yields the line's state and then each change, until ctx ends or the meter is closed.
+func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
+	return m.core.LineStates(ctx)
 }

@@ -33,7 +33,7 @@ func NewDNP3(client *dnp3.Client, config Config) (*Meter, error) {
 	}
 	o := &outstation{client: client, config: config}
 	o.Reader = reader.New(o, config.reader())
-	return &Meter{port: o, outstation: o}, nil
+	return &Meter{port: o, outstation: o, line: client}, nil
 }
 
 // Generation implements [reader.Source].

@@ -5,9 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
@@ -22,6 +25,7 @@ type Meter struct {
 	port       port
 	bus        *bus        // the port, on Modbus
 	outstation *outstation // the port, on DNP3
+	line       gridpoll.LineWatcher
 }
 
 var (
@@ -39,6 +43,8 @@ var (
 type port interface {
 	meters.Meter
 	Wrap(op string, err error) error
+	LineState(line gridpoll.LineWatcher) gridpoll.LineState
+	LineStates(ctx context.Context, line gridpoll.LineWatcher) iter.Seq[gridpoll.LineState]
 	readProduct(ctx context.Context) (Product, error)
 	readInstallation(ctx context.Context) (meters.Installation, error)
 	readClock(ctx context.Context) (time.Time, error)
@@ -61,7 +67,11 @@ func New(client Client, config Config) (*Meter, error) {
 	}
 	b := &bus{client: client, zone: cmp.Or(config.Zone, time.UTC), commandsByWrite: config.CommandsByWrite}
 	b.Reader = reader.New(b, config.reader())
-	return &Meter{port: b, bus: b}, nil
+	watcher, ok := client.(gridpoll.LineWatcher)
+	if !ok {
+		watcher = new(line.Reach)
+	}
+	return &Meter{port: b, bus: b, line: watcher}, nil
 }
 
 // Points lists every measurement and status point, named as the unit is wired.
@@ -110,4 +120,15 @@ func (m *Meter) beginCommand(ctx context.Context, op string) (context.Context, *
 // invalid refuses a command's arguments.
 func (m *Meter) invalid(op, format string, args ...any) error {
 	return m.port.Wrap(op, fail.NotSent(fail.Invalid(format, args...)))
+}
+
+var _ gridpoll.LineWatcher = (*Meter)(nil)
+
+// LineState tells whether the line is up and the meter answers. It does no I/O.
+// With another library's Modbus client it stays [gridpoll.LineUnused].
+func (m *Meter) LineState() gridpoll.LineState { return m.port.LineState(m.line) }
+
+// LineStates yields the line's state and then each change, until ctx ends or the meter is closed.
+func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
+	return m.port.LineStates(ctx, m.line)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/backoff"
+	"github.com/gridpoll/gridpoll/meters/internal/blocks"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 )
 
@@ -18,7 +19,11 @@ import (
 var detours = backoff.Doubling{First: 5 * time.Second, Max: 10 * time.Minute}
 
 // Fetch reads a fixed list of points. Calls of Run must not overlap.
-type Fetch struct {
+type Fetch struct{ parts *blocks.List[*part] }
+
+// part is all of a Fetch's points, or some of them once the device has kept ignoring
+// the request for all.
+type part struct {
 	client *dnp3.Client
 	rules  Rules
 	wanted []wanted // in order of key
@@ -42,12 +47,25 @@ func (w wanted) key() int { return key(w.Type(), w.Index) }
 
 // NewFetch prepares to read wants, which may repeat and be in any order.
 func NewFetch(client *dnp3.Client, rules Rules, wants []Want) *Fetch {
-	f := &Fetch{client: client, rules: rules, wanted: make([]wanted, len(wants))}
+	f := &part{client: client, rules: rules, wanted: make([]wanted, len(wants))}
 	for i, w := range wants {
 		f.wanted[i] = wanted{w, int32(i)}
 	}
 	slices.SortFunc(f.wanted, func(a, b wanted) int { return cmp.Compare(a.key(), b.key()) })
-	return f
+	answersAll := func(error) bool { return false } // a part deals with refusals itself
+	return &Fetch{blocks.New([]*part{f}, blocks.Rules[*part]{Refused: answersAll, Split: (*part).halves})}
+}
+
+// halves parts the points of one type from the rest, or else cuts them in the middle.
+func (f *part) halves() []*part {
+	if len(f.wanted) == 0 || f.wanted[0].key() == f.wanted[len(f.wanted)-1].key() {
+		return nil
+	}
+	cut := slices.IndexFunc(f.wanted, func(w wanted) bool { return w.Type() != f.wanted[0].Type() })
+	if cut < 0 {
+		cut = len(f.wanted) / 2
+	}
+	return []*part{{client: f.client, rules: f.rules, wanted: f.wanted[:cut]}, {client: f.client, rules: f.rules, wanted: f.wanted[cut:]}}
 }
 
 // Visit takes a point, and its position among the wants. The point is valid only
@@ -55,8 +73,13 @@ func NewFetch(client *dnp3.Client, rules Rules, wants []Want) *Fetch {
 type Visit func(position int, p *dnp3.Point)
 
 // Run visits each wanted point that the device sends. Those that it leaves out
-// or refuses are not visited, and are no error. A steady Run allocates nothing.
+// or refuses are not visited, and are no error. Nor, after a few failed calls, are
+// those that it ignores while it sends others. A steady Run allocates nothing.
 func (f *Fetch) Run(ctx context.Context, visit Visit) error {
+	return f.parts.Run(ctx, func(p *part) error { return p.run(ctx, visit) })
+}
+
+func (f *part) run(ctx context.Context, visit Visit) error {
 	if f.requests == nil || f.detour != 0 && (time.Since(f.since) >= f.detour || f.generation != f.client.Generation()) {
 		return f.explore(ctx, visit)
 	}
@@ -72,7 +95,7 @@ func (f *Fetch) Run(ctx context.Context, visit Visit) error {
 }
 
 // explore reads every point that can be had, and keeps the requests that did it.
-func (f *Fetch) explore(ctx context.Context, visit Visit) error {
+func (f *part) explore(ctx context.Context, visit Visit) error {
 	wants := make([]Want, len(f.wanted))
 	for i, w := range f.wanted {
 		wants[i] = w.Want
@@ -102,7 +125,7 @@ func (f *Fetch) explore(ctx context.Context, visit Visit) error {
 
 // bisect reads spans, or if the device refuses that, each half of the wants in
 // them. It returns the spans that were answered.
-func (f *Fetch) bisect(ctx context.Context, spans plan.Request, wants []Want, visit Visit) (accepted plan.Request, refused bool, err error) {
+func (f *part) bisect(ctx context.Context, spans plan.Request, wants []Want, visit Visit) (accepted plan.Request, refused bool, err error) {
 	request, err := f.rules.request(spans)
 	if err != nil {
 		return nil, false, err
@@ -139,7 +162,7 @@ func isRefusal(err error) bool {
 // buffers are shared, so that an idle meter holds none.
 var buffers = sync.Pool{New: func() any { return new([]dnp3.Point) }}
 
-func (f *Fetch) read(ctx context.Context, request *dnp3.Request, visit Visit) (err error) {
+func (f *part) read(ctx context.Context, request *dnp3.Request, visit Visit) (err error) {
 	buffer := buffers.Get().(*[]dnp3.Point)
 	defer buffers.Put(buffer)
 	if *buffer, err = f.client.AppendRead(ctx, (*buffer)[:0], request); err != nil {

@@ -1,6 +1,7 @@
 package dnp3meter_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"testing"
@@ -128,4 +129,24 @@ func TestFill(t *testing.T) {
 			t.Errorf("a time that is %v gives %v at %v", quality, r.Stamp, r.Time)
 		}
 	}
+}
+
+func TestAnIgnoredTypeLeavesTheOthers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		table := new(dnp3sim.Table)
+		table.Fill(30, 3, 0, 1, 2)
+		table.Fill(20, 5, 0, 1, 2)
+		o := dnp3sim.New(dnp3sim.Config{Address: st.Address, Database: table, Intercept: func(request dnp3app.Fragment) bool {
+			return !bytes.Contains(request.Objects, []byte{20, 5})
+		}})
+		d := &device{client: st.Connect(t, o, dnp3.Config{}).Client}
+		f := dnp3meter.NewFetch(d.client, dnp3meter.Rules{}, append(wants(dnp3.AnalogInput.Static(3), 1, 2), wants(dnp3.Counter.Static(5), 1)...))
+		for range 3 {
+			if err := f.Run(t.Context(), func(int, *dnp3.Point) {}); !errors.Is(err, gridpoll.ErrTimeout) {
+				t.Fatal(err)
+			}
+		}
+		d.run(t, f, 1, 2, -1)
+		d.run(t, f, 1, 2, -1)
+	})
 }

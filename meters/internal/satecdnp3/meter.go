@@ -4,10 +4,12 @@ package satecdnp3
 
 import (
 	"context"
+	"iter"
 	"math"
 	"sync/atomic"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/gate"
@@ -113,3 +115,13 @@ func addressOf(t dnp3.Type, index int) meters.Quantity {
 }
 
 func (m *Meter) wrap(op string, err error) error { return dnp3meter.Wrap(m.client, op, err) }
+
+var _ gridpoll.LineWatcher = (*Meter)(nil)
+
+// LineState tells whether the line is up and the meter answers. It does no I/O.
+func (m *Meter) LineState() gridpoll.LineState { return m.reader.LineState(m.client) }
+
+// LineStates yields the line's state and then each change, until ctx ends or the meter is closed.
+func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
+	return m.reader.LineStates(ctx, m.client)
+}

@@ -42,7 +42,7 @@ type inbound struct {
 	resendUntil time.Time // till then, last may come again as if it were new
 
 	activeAt   time.Time // the latest primary frame
-	backlogAt  time.Time // the latest that followed an acknowledgement at once
+	backlogAt  time.Time // the latest that was repeated, or followed an acknowledgement at once
 	answeredAt time.Time // the latest ASDU that answers a request
 }
 
@@ -91,7 +91,7 @@ func (p *pair) takeCounted(f ft12.Frame) {
 	sameCount := p.synced && f.Control.Has(ft12.FCV) && f.Control&ft12.FCB == p.lastFCB
 	onItsHeels := now.Sub(p.ackedAt) <= crossing+p.wire.Endpoint().WireTime(len(f.Data)+2*maxFixedSize)
 	if same && sameCount {
-		p.owesAck = p.owesAck || !onItsHeels
+		p.owesAck, p.backlogAt = p.owesAck || !onItsHeels, now
 		return
 	}
 	if p.mux.Full() != nil {
@@ -100,7 +100,7 @@ func (p *pair) takeCounted(f ft12.Frame) {
 	if sameCount {
 		p.mux.Gap(errSkipped)
 	}
-	resent := same && (p.unconfirmed || now.Before(p.resendUntil))
+	resent := same && (p.unconfirmed || now.Before(p.resendUntil)) && !p.mux.IsSelection(f.Data)
 	p.started, p.synced, p.lastFCB, p.owesAck, p.unconfirmed = true, true, f.Control&ft12.FCB, true, false
 	p.last, p.resendUntil = append(p.last[:0], f.Data...), time.Time{}
 	if resent {

@@ -52,7 +52,7 @@ func newPair(l *Line, config *Config) *pair {
 		p.own = new(*config.OwnLinkAddress)
 	}
 	profile := l.profile
-	profile.Review = p.acknowledge
+	profile.Review, profile.MaxHold = p.acknowledge, repeatsWithin/2
 	p.mux = iecapp.NewMux(profile)
 	return p
 }

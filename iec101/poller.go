@@ -33,7 +33,7 @@ type poller struct {
 func (p *poller) step(ctx context.Context, call *iecapp.Call, why purpose) (outcome, error) {
 	for {
 		// The next counted frame acknowledges the last data, so that must be handled first.
-		if err := p.mux.AwaitClear(ctx, p.timeout+time.Second); err != nil {
+		if err := p.mux.AwaitClear(ctx, call, p.timeout+time.Second); err != nil {
 			return outcome{}, err
 		}
 		if o, ran, err := p.turn(ctx, call, why); ran {
@@ -53,7 +53,7 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose) (o ou
 		return o, true, err
 	}
 	defer p.end()
-	if !p.mux.Clear() {
+	if !p.mux.Clear(call) {
 		return o, false, nil
 	}
 	if p.flush.Load() {

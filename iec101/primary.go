@@ -3,6 +3,7 @@ package iec101
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -147,7 +148,8 @@ func (k *primary) Flush(ctx context.Context, call *iecapp.Call) error {
 	began, quiet := time.Now(), max(3*k.timeout, repeatsWithin)+k.wire.Endpoint().WireTime(ft12.MaxSize)
 	for {
 		k.mu.Lock()
-		until := iecapp.Latest(began, iecapp.Latest(k.backlogAt, k.answeredAt)).Add(quiet)
+		from := slices.MaxFunc([]time.Time{call.OverdueAt(), k.resetAt, k.backlogAt, k.answeredAt}, time.Time.Compare)
+		until := iecapp.Latest(from.Add(quiet), began.Add(k.quiet))
 		k.mu.Unlock()
 		if until = iecapp.Earliest(until, began.Add(4*quiet)); !time.Now().Before(until) || call.Cleared() {
 			return nil

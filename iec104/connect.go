@@ -80,6 +80,8 @@ func (l *Line) obstacle() error {
 	switch {
 	case l.stopped:
 		return errStopped
+	case l.mux.Full() != nil:
+		return iecapp.ErrHandlerBehind
 	case l.session != nil && l.session.transfer == started:
 		return fmt.Errorf("%w: the station has not acknowledged %d frames", gridpoll.ErrTimeout, l.config.K)
 	case l.failure != nil:

@@ -68,7 +68,8 @@ func Open(endpoint string, config Config) (*Line, error) {
 	}
 	l.mux = iecapp.NewMux(iecapp.Profile{
 		Format:     asdu.Format{CauseSize: 2, CommonSize: 2, AddressSize: 3, MaxLength: apci.MaxASDU},
-		Originator: config.Originator, Network: true, Timeout: defaultTimeout, Window: config.K, Line: l.path, Review: l.review,
+		Originator: config.Originator, Network: true, Timeout: defaultTimeout, Window: config.K, MaxHold: config.T1 / 2,
+		Line: l.path, Review: l.review,
 	})
 	return l, nil
 }

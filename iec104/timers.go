@@ -47,7 +47,7 @@ func (s *session) plan(now time.Time) apci.Kind {
 		return apci.TestFRCon
 	case reached(s.ackBy):
 		return apci.S
-	case s.transfer == stopped && !s.line.stopped && s == s.line.session:
+	case s.transfer == stopped && !s.line.stopped && s == s.line.session && s.line.mux.Full() == nil:
 		return apci.StartDTAct
 	case s.transfer == started && s.line.stopped:
 		return apci.StopDTAct

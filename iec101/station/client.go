@@ -72,13 +72,15 @@ func (c *Client) activate(ctx context.Context, op string, t asdu.Type, o asdu.Ob
 	return c.do(ctx, op, &request, mode, dst)
 }
 
+var errNoBroadcast = fail.Invalid("this procedure cannot be broadcast")
+
 func (c *Client) do(ctx context.Context, op string, request *asdu.ASDU, mode iecapp.Mode, dst []asdu.Object) (iecapp.Result, error) {
 	if c.app().Global() && mode&iecapp.Unanswered == 0 {
-		const why = "this procedure cannot be broadcast"
+		err := errNoBroadcast
 		if mode&iecapp.Control != 0 {
-			return iecapp.Result{Objects: dst}, c.invalidControl(op, why)
+			err = fail.NotSent(err)
 		}
-		return iecapp.Result{Objects: dst}, c.invalid(op, why)
+		return iecapp.Result{Objects: dst}, c.app().Wrap(op, err)
 	}
 	result, err := c.app().Do(ctx, request, mode, dst)
 	if errors.Is(err, iecapp.ErrRefusal) {

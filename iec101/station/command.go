@@ -2,10 +2,8 @@ package station
 
 import (
 	"context"
-	"errors"
 	"time"
 
-	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
@@ -67,15 +65,11 @@ func (c *Client) SelectAndExecute(ctx context.Context, command Command) error {
 	if err := c.app().Reserve(ctx); err != nil {
 		return c.app().Wrap("select", fail.NotSent(err))
 	}
-	err := c.Select(ctx, command)
-	if failed, ok := errors.AsType[*gridpoll.Error](err); ok && errors.Is(err, gridpoll.ErrOutcomeUnknown) {
-		failed.Err = fail.NotSent(failed.Err)
-	}
-	if err != nil {
+	if err := c.command(ctx, "select", command, asdu.Activation, true, iecapp.Preparing); err != nil {
 		c.app().Unreserve()
 		return err
 	}
-	return c.execute(ctx, command, iecapp.Reserved) // Select has checked the command
+	return c.execute(ctx, command, iecapp.Reserved) // the selection has checked the command
 }
 
 // Select prepares the station for [Client.Execute] of the same command. It is a

@@ -2,6 +2,7 @@ package iecapp
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -14,6 +15,9 @@ const patience = 100 * time.Millisecond
 // For this long after a listener has left, its station's data is still held: the
 // program may be about to stop, and would take what we acknowledge with it.
 const handover = 2 * time.Second
+
+// ErrHandlerBehind is why a call cannot be made while the queue is held or full.
+const ErrHandlerBehind = Overdue("not asked: the handler has fallen behind")
 
 // Held returns how many of the latest ASDUs the link must not acknowledge yet.
 // If time alone will change that, it also returns when to ask again.
@@ -36,6 +40,7 @@ func (m *Mux) held() (n int, again time.Time) {
 		}
 		behind := int(m.received-q.events[len(q.events)-q.held].serial) + 1
 		due := q.overtakenAt(d, behind < m.profile.Window)
+		due = Earliest(due, q.relievedAt(m.profile.MaxHold))
 		if !q.listening && (d.listeners || q.leftClear) {
 			due = Earliest(due, q.leftAt.Add(handover))
 		}
@@ -74,12 +79,28 @@ func (q *queue) overtakenAt(d demand, windowOpen bool) time.Time {
 	if d.since.IsZero() || (q.listening && (q.full || q.firm > 0)) {
 		return time.Time{}
 	}
-	due := Latest(q.busySince, d.since).Add(min(patience, d.halfway.Sub(d.since)))
+	stuckSince := q.busySince
+	if q.held < len(q.events) && q.listening && !q.events[0].aboutLink() {
+		// However briskly the handler moves, it frees nothing while it is at acknowledged events.
+		stuckSince = q.firmAt
+	}
+	due := Latest(stuckSince, d.since).Add(min(patience, d.halfway.Sub(d.since)))
 	if windowOpen {
 		// The answer can come as it is, unless the station's window is smaller than ours.
 		return Latest(due, d.halfway)
 	}
 	return due
+}
+
+// relievedAt returns when to end a hold that is behind acknowledged events, or
+// zero for never. The station would else give the link up, and send copies, while
+// a handler that is at work gets through what it has inherited.
+func (q *queue) relievedAt(maxHold time.Duration) time.Time {
+	since := q.events[len(q.events)-q.held].Received
+	if maxHold == 0 || q.held == len(q.events) || !q.listening || q.full || q.firm > 0 || !q.busySince.After(since) {
+		return time.Time{}
+	}
+	return since.Add(maxHold)
 }
 
 // Hold runs f, and meanwhile lets no waiting call end the hold on the station's events.
@@ -88,7 +109,7 @@ func (c *Client) Hold(f func()) {
 	change := func(by int) {
 		m.mu.Lock()
 		q.firm += by
-		q.busySince = time.Now()
+		q.busySince, q.firmAt = time.Now(), time.Now()
 		m.changed.Notify()
 		m.mu.Unlock()
 		m.review()
@@ -108,10 +129,22 @@ func (s *station) release() {
 // setHeld also brings the mux's summary of its queues up to date.
 func (s *station) setHeld(held int) {
 	q := &s.queue
-	full := q.load[counted] >= maxQueue && (q.listening || held > 0)
+	for held > 0 && q.events[len(q.events)-held].aboutLink() {
+		held-- // no acknowledgement waits for news of the link
+	}
+	full := q.load[counted] >= maxQueue<<count(s.mux.controls > 0) && (q.listening || held > 0)
 	s.mux.holding += count(held > 0) - count(q.held > 0)
 	s.mux.full += count(full) - count(q.full)
 	q.held, q.full = held, full
+}
+
+// countControl doubles the queues' limit while a control is under way, so that a
+// handler that has fallen behind does not fail it.
+func (m *Mux) countControl(by int) {
+	m.controls += by
+	for _, s := range m.stations {
+		s.setHeld(s.queue.held)
+	}
 }
 
 func count(b bool) int {
@@ -132,30 +165,43 @@ func (m *Mux) Full() <-chan struct{} {
 	return m.changed.Next()
 }
 
-// Clear reports whether the link may acknowledge everything and fetch more.
-func (m *Mux) Clear() bool {
+// Clear reports whether the link may acknowledge everything and fetch more for a
+// call, or for a listener if that is nil.
+func (m *Mux) Clear(c *Call) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	n, _ := m.held()
-	return n == 0 && m.full == 0
+	cleared, _ := m.clear(c)
+	return cleared
+}
+
+func (m *Mux) clear(c *Call) (cleared bool, again time.Time) {
+	n, again := m.held()
+	if m.controls > 0 && (c == nil || !c.IsControl()) {
+		// The room beyond the usual limit is the control's alone.
+		n += count(slices.ContainsFunc(m.stations, func(s *station) bool { return s.queue.listening && s.queue.load[counted] >= maxQueue }))
+	}
+	return n == 0 && m.full == 0, again
 }
 
 // AwaitClear waits until [Mux.Clear], for at most limit.
-func (m *Mux) AwaitClear(ctx context.Context, limit time.Duration) error {
-	giveUp := time.Now().Add(limit)
-	for !m.Clear() {
-		if !time.Now().Before(giveUp) {
-			return Overdue("the handler has fallen behind")
-		}
+func (m *Mux) AwaitClear(ctx context.Context, c *Call, limit time.Duration) error {
+	var giveUp time.Time
+	for {
 		m.mu.Lock()
-		n, again := m.held()
-		blocked, changed := n > 0 || m.full > 0, m.changed.Next()
+		cleared, again := m.clear(c)
+		if cleared {
+			m.mu.Unlock()
+			return nil
+		}
+		changed := m.changed.Next()
 		m.mu.Unlock()
-		if blocked {
-			if err := Wait(ctx, m.profile.Line(), changed, Earliest(again, giveUp)); err != nil {
-				return err
-			}
+		if giveUp.IsZero() {
+			giveUp = time.Now().Add(limit)
+		} else if !time.Now().Before(giveUp) {
+			return ErrHandlerBehind
+		}
+		if err := Wait(ctx, m.profile.Line(), changed, Earliest(again, giveUp)); err != nil {
+			return err
 		}
 	}
-	return nil
 }

@@ -30,6 +30,8 @@ const (
 	Stamped
 	// Running adds the wait before sending to the time in the request's one object.
 	Running
+	// Preparing marks the select before an execute. If it fails, nothing was switched.
+	Preparing
 	// Reserved marks the execute after [Client.Reserve], and ends the reservation.
 	Reserved
 )

@@ -78,7 +78,10 @@ func (m *Mux) Backlogged() {
 	defer m.mu.Unlock()
 	for _, s := range m.stations {
 		for _, c := range s.calls {
-			c.queued = m.receivedAt
+			// A 104 link finds out for itself when the station has caught up.
+			if c.queued = m.receivedAt; !c.attended && c.state == sent && !m.profile.Network {
+				c.expiry = Latest(c.expiry, Earliest(c.queued.Add(c.patience()), c.limitAt()))
+			}
 		}
 	}
 }

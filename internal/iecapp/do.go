@@ -31,7 +31,7 @@ func (c *Client) Do(ctx context.Context, request *asdu.ASDU, mode Mode, dst []as
 		return result, err
 	case result.Sent.IsZero() && errors.Is(err, gridpoll.ErrRefused):
 		return result, err // by the station's link
-	case result.Sent.IsZero():
+	case result.Sent.IsZero(), mode.has(Preparing):
 		return result, fail.NotSent(err)
 	}
 	return result, fail.Unknown(err)
@@ -60,6 +60,9 @@ func (c *Client) enter(request *asdu.ASDU, mode Mode, urgent bool, dst []asdu.Ob
 	}
 	call.prepare(request, dst)
 	s.calls = append(s.calls, call)
+	if call.IsControl() {
+		m.countControl(+1)
+	}
 	holding := m.holding > 0
 	m.changed.Notify()
 	m.mu.Unlock()
@@ -99,16 +102,20 @@ func (c *Call) runHeld(ctx context.Context) error {
 //go:noinline
 func hold(wire *line.Line) (release func()) { return wire.Hold() }
 
-func (c *Call) run(ctx context.Context) error {
-	link, wire := c.client.link, c.client.Profile().Line()
+// send waits for the call's turn, and sends its request.
+func (c *Call) send(ctx context.Context) error {
 	if err := cmp.Or(ctx.Err(), c.Outlived()); err != nil {
 		return err
 	}
 	if err := c.awaitTurn(ctx); err != nil {
 		return err
 	}
-	wire.Count.Requests.Add(1)
-	if err := link.Send(ctx, c); err != nil {
+	c.client.Profile().Line().Count.Requests.Add(1)
+	return c.client.link.Send(ctx, c)
+}
+
+func (c *Call) run(ctx context.Context) error {
+	if err := c.send(ctx); err != nil {
 		return err
 	}
 	if c.client.Global() {
@@ -121,7 +128,7 @@ func (c *Call) run(ctx context.Context) error {
 		return err
 	}
 	// An end of initialization must show in the generation before the data is used.
-	return link.CatchUp(ctx, c)
+	return c.client.link.CatchUp(ctx, c)
 }
 
 func (c *Call) awaitAnswer(ctx context.Context) error {
@@ -187,7 +194,9 @@ func (c *Call) leave(err error) (Result, error) {
 	if c.noteSelection(err); c.state != sent && c.state != unsent {
 		c.passTurn()
 	}
-	c.unreserve()
+	if c.unreserve(); c.IsControl() {
+		s.mux.countControl(-1)
+	}
 	result := c.result
 	c.attended, c.result, c.foreign, c.parts = false, Result{}, nil, nil
 	if c.state != unsent && c.state != finished {

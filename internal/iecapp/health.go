@@ -75,7 +75,7 @@ func (c *Call) noteMiss() (counted bool) {
 	if !m.Deafness.Proven {
 		// Many stations leave set points and clocks unconfirmed, but few a switching command.
 		t := c.header.Type.Base()
-		usual = !c.isCommand() || c.object[0].Select || (mute && t <= asdu.StepCommand)
+		usual = c.isRead() || c.isInterrogation() || c.object[0].Select || (mute && t <= asdu.StepCommand)
 	}
 	if usual && !m.answeredSent.After(c.sentAt) {
 		m.Misses++

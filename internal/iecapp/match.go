@@ -22,7 +22,7 @@ func (s *station) answer(a *asdu.ASDU, encoded []byte, malformed error) onward {
 		clock.Zone = zone
 		malformed = s.mux.profile.Format.Decode(a, encoded, &clock)
 	}
-	return c.take(a, heard, encoded, malformed)
+	return c.take(a, heard, malformed)
 }
 
 // onward is what becomes of an ASDU once the calls have seen it.
@@ -68,7 +68,7 @@ func (c *Call) signalOf(a *asdu.ASDU) signal {
 }
 
 // take moves the call on.
-func (c *Call) take(a *asdu.ASDU, heard signal, encoded []byte, malformed error) (then onward) {
+func (c *Call) take(a *asdu.ASDU, heard signal, malformed error) (then onward) {
 	s := c.client.station
 	c.noteProgress()
 	switch {
@@ -79,7 +79,7 @@ func (c *Call) take(a *asdu.ASDU, heard signal, encoded []byte, malformed error)
 	}
 	switch {
 	case c.isTransfer():
-		c.takeFilePart(encoded)
+		c.takeFilePart(a)
 	case heard == data || heard == lastData:
 		then = c.takeData(a, malformed)
 	default:

@@ -30,6 +30,8 @@ type Profile struct {
 	Timeout time.Duration
 	// Window is how many ASDUs a station may send unacknowledged. Zero: one.
 	Window int
+	// MaxHold is how long a station safely waits for an acknowledgement. Zero: for good.
+	MaxHold time.Duration
 	// Line returns the line in use.
 	Line func() *line.Line
 	// Review, if not nil, is called with no lock held when [Mux.Held] may have
@@ -52,6 +54,7 @@ type Mux struct {
 	receivedAt time.Time // of the latest
 	holding    int       // stations with held events
 	full       int       // stations whose queue is at its limit
+	controls   int       // that have their callers
 	changed    Signal    // a queue has shrunk, or a call needs it to
 	scratch    asdu.ASDU
 	lent       asdu.ASDU // decodes into a caller's buffer

@@ -1,6 +1,9 @@
 package iecapp
 
-import "github.com/gridpoll/gridpoll/iec101/asdu"
+import (
+	"github.com/gridpoll/gridpoll/iec101/asdu"
+	"github.com/gridpoll/gridpoll/internal/codec/iecfile"
+)
 
 // state is how far a procedure has come. Not every procedure uses every state.
 type state uint8
@@ -52,6 +55,8 @@ type procedure struct {
 func procedureOf(t asdu.Type, mode Mode, settings *Settings) *procedure {
 	interrogates := t == asdu.Interrogation || (t == asdu.CounterInterrogation && !mode.has(Control))
 	switch {
+	case iecfile.Is(t) && mode.has(Collect):
+		return &transfer
 	case t == asdu.Read:
 		return &read
 	case interrogates && settings.Unterminated:

@@ -63,6 +63,7 @@ type queue struct {
 	listening bool
 	told      Kind      // LinkUp or LinkDown, once the listener has been told either
 	firm      int       // calls of Hold that are in force
+	firmAt    time.Time // when that last changed
 	busySince time.Time // when the handler was given the first event
 	leftAt    time.Time // when the last listener left
 	leftClear bool      // it left nothing unacknowledged
@@ -102,14 +103,14 @@ func (s *station) announce() {
 	q.told = e.Kind
 	if n := len(q.events); q.full && n > 2 && q.events[n-1].aboutLink() && q.events[n-2].Kind == e.Kind {
 		// A link that flaps behind a stalled handler must not grow the queue.
-		q.events, q.held = q.events[:n-1], max(q.held-1, 0)
+		q.events = q.events[:n-1]
 		q.load[counted]--
-	} else {
-		s.stamp(&e)
-		q.add(e)
-		q.held += count(q.held > 0)
+		s.setHeld(max(q.held-1, 0))
+		return
 	}
-	s.setHeld(q.held)
+	s.stamp(&e)
+	q.add(e)
+	s.setHeld(q.held + 1)
 }
 
 func (s *station) stamp(e *Event) {

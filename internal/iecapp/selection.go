@@ -120,3 +120,10 @@ func (c *Call) unreserve() {
 		c.client.Unreserve()
 	}
 }
+
+// IsSelection reports whether an ASDU is the answer to a select, of which a
+// second copy does no harm.
+func (m *Mux) IsSelection(data []byte) bool {
+	var a asdu.ASDU
+	return m.profile.Format.Decode(&a, data, nil) == nil && len(a.Objects) > 0 && a.Objects[0].Select
+}

@@ -30,11 +30,11 @@ func (c *Call) defaultLateLimit() time.Duration {
 // stops answering cannot put that off for good.
 func (c *Call) abandon() {
 	switch {
-	case c.state == terminated, c.mode.has(Unanswered), c.isTransfer():
+	case c.state == terminated, c.mode.has(Unanswered):
 		c.state = finished
 	case c.lingers():
 		c.expiry = c.lingerUntil()
-	case c.state == reversed:
+	case c.state == reversed, c.isTransfer():
 		c.expiry = Earliest(c.dueAt(), c.limitAt())
 	default:
 		c.expiry = Earliest(c.dueAt(), c.limitAt().Add(c.patience())).Add(c.lateLimit)

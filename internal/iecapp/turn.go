@@ -19,6 +19,7 @@ type place struct {
 	heldSince time.Time // of a control: when the calls ahead of it last moved on
 	holdUntil time.Time // of a control: when safeguards stop keeping it back
 	probedAt  time.Time
+	overdueAt time.Time // the latest expiry among the stand-ins that it writes off
 }
 
 type standing uint8
@@ -136,6 +137,8 @@ func (c *Call) confusable(other *Call) bool {
 	switch {
 	case other.state == finished, other.mode.has(Unanswered), c.isCommand() != other.isCommand():
 		return false
+	case c.isTransfer():
+		return other.isTransfer()
 	case c.isRead():
 		return other.isRead() && c.overlaps(other)
 	}
@@ -181,7 +184,7 @@ func (c *Call) planRead(found *obstacles, now time.Time) (move, time.Time) {
 		return proceed, time.Time{}
 	}
 	timeout, newest := c.client.settings.Timeout, found.newest
-	mute := c.client.Profile().Network && c.client.station.heard <= newest.serial
+	mute := c.client.Profile().Network && !c.isTransfer() && c.client.station.heard <= newest.serial
 	switch {
 	case mute && !c.probedAt.IsZero() && now.Before(c.probedAt.Add(timeout)):
 		return awaitStation, c.probedAt.Add(timeout)
@@ -276,14 +279,25 @@ func (c *Call) reportMisses() {
 func (c *Call) writeOff(ctx context.Context) error {
 	s := c.client.station
 	began := time.Now()
+	overdue := func(other *Call) bool { return !other.attended && !other.lingers() && !other.expiry.After(began) }
+	s.mux.mu.Lock()
+	for _, other := range s.calls {
+		if overdue(other) {
+			c.overdueAt = Latest(c.overdueAt, other.expiry)
+		}
+	}
+	s.mux.mu.Unlock()
 	if err := c.client.link.Flush(ctx, c); err != nil {
 		return err
 	}
 	s.mux.mu.Lock()
 	defer s.mux.mu.Unlock()
-	s.forget(func(other *Call) bool { return !other.attended && !other.lingers() && !other.expiry.After(began) })
+	s.forget(overdue)
 	return nil
 }
+
+// OverdueAt tells [Link.Flush] since when the answers that it rules out have been overdue.
+func (c *Call) OverdueAt() time.Time { return c.overdueAt }
 
 // sendProbe sends a copy of the request to a station that has fallen silent, so
 // that the call need not wait out the late limit to find it still so. The copy's

@@ -50,6 +50,10 @@ func (p *primary) run(chunks <-chan []byte) {
 	p.ask(ft12.RequestStatus, nil)
 	for !p.broken {
 		changed := p.Station.watch()
+		if p.restarting.Swap(false) {
+			p.up = false
+			p.ask(ft12.RequestStatus, nil)
+		}
 		if p.timer.C == nil {
 			p.sendNext()
 		}
@@ -69,10 +73,16 @@ func (p *primary) run(chunks <-chan []byte) {
 }
 
 func (p *primary) receive(f ft12.Frame) {
+	address := p.Address
+	if !f.Control.Has(ft12.PRM) {
+		address = cmp.Or(p.MasterAddress, address)
+	}
 	switch {
-	case !f.Single && p.in.size > 0 && f.Address != p.Address, p.off.Load():
-	case !f.Single && !f.Control.Has(ft12.DIR):
+	case !f.Single && p.in.size > 0 && f.Address != address, p.off.Load():
+	case !f.Single && !f.Control.Has(ft12.DIR) && !p.ReverseDIR:
 		p.note(fmt.Errorf("control field %#02x lacks DIR", uint8(f.Control)))
+	case !f.Single && f.Control.Has(ft12.DIR) && p.ReverseDIR:
+		p.note(fmt.Errorf("control field %#02x has the station's DIR", uint8(f.Control)))
 	case f.Control.Has(ft12.PRM):
 		if answer, ok := p.respond(f, false); ok {
 			p.write(answer)
@@ -129,7 +139,7 @@ func (p *primary) sendNext() {
 }
 
 func (p *primary) ask(control ft12.Control, data []byte) {
-	p.asked, p.sends = ft12.Frame{Control: control, Address: p.Address, Data: data}, 0
+	p.asked, p.sends = ft12.Frame{Control: control, Address: cmp.Or(p.MasterAddress, p.Address), Data: data}, 0
 	p.repeat()
 }
 
@@ -144,6 +154,9 @@ func (p *primary) timeout() time.Duration { return cmp.Or(p.AckTimeout, time.Sec
 func (p *primary) write(f ft12.Frame) {
 	if p.off.Load() {
 		return
+	}
+	if p.ReverseDIR {
+		f.Control |= ft12.DIR
 	}
 	if _, err := p.conn.Write(p.in.size.Append(nil, f)); err != nil {
 		p.broken = true

@@ -20,10 +20,12 @@ type Link struct {
 	RepliesInClass2 bool // unbalanced: replies wait for a class 2 poll, and raise no ACD
 	Class1InClass2  bool // unbalanced: an idle class 2 poll may fetch class 1 data
 
-	AckTimeout time.Duration // balanced: before a frame is repeated; zero: 1 s
+	AckTimeout    time.Duration // balanced: before a frame is repeated; zero: 1 s
+	ReverseDIR    bool          // balanced: the station sets DIR, and the master must not
+	MasterAddress uint16        // balanced: the master's own link address; zero: Address
 
 	referee
-	off, busy, reset atomic.Bool
+	off, busy, reset, restarting atomic.Bool
 
 	mu       sync.Mutex
 	out      reader
@@ -36,6 +38,13 @@ func (l *Link) SetOff(off bool) {
 	if l.off.Swap(off) != off {
 		l.reset.Store(false)
 	}
+}
+
+// Restart makes a balanced station forget the frame counts and start its link afresh.
+func (l *Link) Restart() {
+	l.reset.Store(false)
+	l.restarting.Store(true)
+	l.Station.enqueue(class1) // wakes the link
 }
 
 // SetBusy makes the station set DFC and turn user data away.

@@ -1,6 +1,9 @@
 package iecsim
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // class is where an outgoing ASDU waits, in order of priority.
 type class int
@@ -89,11 +92,21 @@ type reader struct {
 
 // request passes an ASDU to the application and queues its replies.
 func (r *reader) request(b []byte) error {
-	replies, err := r.answer(b)
+	replies, delay, err := r.answer(b)
+	if delay > 0 {
+		time.AfterFunc(delay, func() { r.reply(replies, true) })
+	} else {
+		r.reply(replies, false)
+	}
+	return err
+}
+
+func (r *reader) reply(replies [][]byte, late bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.replies = append(r.replies, replies...)
-	return err
+	if r.replies = append(r.replies, replies...); late {
+		r.notify()
+	}
 }
 
 // claim takes the queues from any other link.

@@ -9,6 +9,7 @@ package iecsim
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
@@ -28,6 +29,8 @@ type Station struct {
 	Handle Handler
 	// Cyclic, if set, is asked for data when a class 2 poll finds none.
 	Cyclic func() []asdu.ASDU
+
+	quirks atomic.Pointer[Quirks]
 
 	mu      sync.Mutex
 	queues  [classes]queue
@@ -69,18 +72,23 @@ func Refuse(request *asdu.ASDU, cause asdu.Cause) []asdu.ASDU {
 	return []asdu.ASDU{reply}
 }
 
-// answer returns the encoded replies to a request. It fails if the request is
+// answer returns the encoded replies to a request, and how late they come. It fails if the request is
 // malformed or holds a value that the standard does not permit.
-func (s *Station) answer(b []byte) ([][]byte, error) {
+func (s *Station) answer(b []byte) ([][]byte, time.Duration, error) {
 	var request asdu.ASDU
 	if err := s.Format.Decode(&request, b, &asdu.Clock{Zone: s.Zone}); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	var scratch [256]byte
 	if _, err := s.Format.Append(scratch[:0], &request, s.Zone); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	return s.encode(s.Handle(&request)...), nil
+	quirks := s.Quirks()
+	if quirks.Passive {
+		return nil, 0, nil
+	}
+	t, delay := request.Type, quirks.delay(request.Type)
+	return s.encode(quirks.bend(t, s.Handle(&request))...), delay, nil
 }
 
 func (s *Station) encode(units ...asdu.ASDU) (encoded [][]byte) {

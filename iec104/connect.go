@@ -16,6 +16,11 @@ import (
 // ends the connection, or breaks the protocol, before it has been of any use.
 var sessionPause = backoff.Doubling{First: 20 * time.Millisecond, Max: 2 * time.Second}
 
+// Some stations ignore what comes soon after a connect, and STARTDT is sent only
+// once. So when two in a row have gone unconfirmed, the next is put off for as long
+// as the last was awaited, up to this.
+const maxStartDelay = 10 * time.Second
+
 var errStopped = fmt.Errorf("%w: data transfer has been stopped", gridpoll.ErrDisconnected)
 
 // path is one endpoint. The line's lock guards its plain fields.
@@ -24,6 +29,8 @@ type path struct {
 	session *session
 	running bool          // a goroutine is connecting or reading
 	pause   time.Duration // before the next connection
+	ignored bool          // the latest connection's STARTDT was not confirmed
+	delay   time.Duration // between the next connect and its STARTDT
 	summons iecapp.Signal // a caller wants the link
 }
 
@@ -102,7 +109,7 @@ func (l *Line) supply() {
 		kept := l.used && (l.config.KeepStandby || p.Endpoint().Scheme == line.Listen)
 		if !p.running && (kept || (wanted && l.isActive(p))) && p.Life().Err() == nil {
 			p.running = true
-			go l.connect(p, p.pause)
+			go l.connect(p, p.pause, p.delay)
 		}
 		if l.callers > 0 {
 			p.summons.Notify()
@@ -112,7 +119,7 @@ func (l *Line) supply() {
 
 func (l *Line) isActive(p *path) bool { return l.paths[l.active.Load()] == p }
 
-func (l *Line) connect(p *path, pause time.Duration) {
+func (l *Line) connect(p *path, pause, delay time.Duration) {
 	_ = p.Sleep(p.Life(), pause) // if the line is closed, Connect says so
 	l.awaitHandlers(p)
 	conn, err := p.Connect(p.Life())
@@ -120,6 +127,7 @@ func (l *Line) connect(p *path, pause time.Duration) {
 		l.lost(p, err)
 		return
 	}
+	_ = p.Sleep(p.Life(), delay) // if the line is closed, the session ends at once
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if p.session = newSession(l, p, conn); l.isActive(p) {
@@ -154,6 +162,11 @@ func (l *Line) lost(p *path, cause error) {
 	} else {
 		p.pause = 0
 	}
+	ignored := p.session != nil && p.session.transfer == starting && errors.Is(cause, gridpoll.ErrTimeout)
+	if p.delay = 0; ignored && p.ignored {
+		p.delay = min(time.Since(p.session.transferAsked), maxStartDelay)
+	}
+	p.ignored = ignored
 	p.session, p.running = nil, false
 	if l.isActive(p) {
 		l.session, l.failure = nil, cause

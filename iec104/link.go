@@ -27,7 +27,7 @@ func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
 			return err
 		}
 	}
-	for giveUp := time.Now().Add(call.LinkWait(ctx)); ; {
+	for giveUp := time.Now().Add(call.LinkWait(ctx)).Add(k.line.path().Endpoint().Warmup); ; {
 		if err := call.Outlived(); err != nil {
 			return err
 		}

@@ -276,7 +276,8 @@ func TestAStopLosesNoAcknowledgedEvent(t *testing.T) {
 			r.send(asdu.Spontaneous, asdu.Object{Address: 22272, Type: total, Value: float64(i)})
 			want = append(want, float64(1000*i))
 		}
-		r.read(meters.Frequency) // the events ahead of its answer are acknowledged: on 104, all
+		time.Sleep(5 * time.Second)
+		// Between listeners, 104 has acknowledged them all. On 101 they wait in the meter.
 		if listen(time.Second); r.client.Protocol() == "iec101" {
 			listen(time.Minute)
 		}

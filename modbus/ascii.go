@@ -26,7 +26,8 @@ func (a *ascii) Frame(received []byte) (skip, length int) {
 		if skip += before; length == 0 {
 			return skip, 0
 		}
-		frame, valid := received[skip:skip+length], false
+		var valid bool
+		frame := received[skip : skip+length]
 		if a.decoded, valid = modbusframe.DecodeASCII(a.decoded[:0], frame); valid && !a.owed.echoes(a.decoded[0], frame, a.sent) {
 			return skip, length
 		}

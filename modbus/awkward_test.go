@@ -119,6 +119,61 @@ func TestImpatientCallersAreServedAfterALostReply(t *testing.T) {
 	})
 }
 
+func TestAUnitIsReadSoonAfterAnyOutage(t *testing.T) {
+	for _, sizes := range [][]uint16{{4}, {4, 4, 4}, {4, 60}, {2, 4, 60}} {
+		for _, retries := range []int{-1, 2} {
+			for outage := 300 * time.Millisecond; outage < time.Minute; outage += outage/4 + 130*time.Millisecond {
+				inBubble(t, fmt.Sprint(sizes, retries, outage), func(t *testing.T) {
+					var bus modbussim.Bus
+					line, server := ways[0].open(t, &bus)
+					server.SetFaults(simline.Faults{Baud: 9600})
+					client, next := clientOf(t, line, 1, modbus.ClientConfig{Retries: retries}), 0
+					read := func() error {
+						next = (next + 1) % len(sizes)
+						return second(client.ReadHoldingRegisters(t.Context(), uint16(100*next), sizes[next]))
+					}
+					bus.Attach(1, numbered())
+					for range sizes {
+						within(t, timeout, read)
+					}
+					bus.Attach(1, nil)
+					back := time.Now().Add(outage)
+					time.AfterFunc(outage, func() { bus.Attach(1, numbered()) })
+					for read() != nil && time.Since(back) < time.Minute {
+					}
+					if time.Since(back) > 5*timeout {
+						t.Errorf("read %v after it was back", time.Since(back))
+					}
+					for range 2 * len(sizes) {
+						within(t, 5*timeout, read)
+					}
+					within(t, wireTime, read)
+				})
+			}
+		}
+	}
+}
+
+// On a socket the end of the connection arrives a little after the reply.
+func TestASocketThatClosesAfterEachReply(t *testing.T) {
+	memory := numbered()
+	var bus modbussim.Bus
+	bus.Attach(1, memory)
+	server := simline.New(bus.ServeTCP)
+	t.Cleanup(server.Close)
+	server.SetFaults(simline.Faults{CloseAfter: 1})
+	endpoint, err := server.ListenTCP()
+	if err != nil {
+		t.Fatal(err)
+	}
+	client := clientOf(t, openLine(t, endpoint, modbus.Config{}), 1, modbus.ClientConfig{Retries: -1, Timeout: time.Minute})
+	for range 20 {
+		if err := readNumbered(t, client, 0); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func TestABusyUnitIsAskedAgain(t *testing.T) {
 	ask, busy := ">"+rtu(1, "03 0010 0002"), "<"+rtu(1, "83 06")
 	inBubble(t, "within Retries", func(t *testing.T) {

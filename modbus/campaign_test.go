@@ -112,8 +112,7 @@ func (c *campaign) storm() {
 	running.Wait()
 	if u := c.units[0]; c.random.IntN(2) == 0 { // it is off for a scan
 		c.bus.Attach(u.unit, nil)
-		u.scan()
-		c.units[1].scan()
+		_, _ = u.scan(), c.units[1].scan()
 		c.bus.Attach(u.unit, u)
 	}
 	c.server.SetFaults(c.calm)

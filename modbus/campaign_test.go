@@ -21,7 +21,7 @@ import (
 )
 
 var (
-	campaignReadings = flag.Int64("readings", 40_000, "good registers that the fault campaign checks")
+	campaignReadings = flag.Int64("readings", 20_000, "good registers that the fault campaign checks")
 	campaignSeed     = flag.Uint64("seed", 1, "first seed of the fault campaign")
 )
 

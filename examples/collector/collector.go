@@ -51,6 +51,7 @@ type collector struct {
 	linesServed  atomic.Int32
 	unserved     func() int
 	poller       *poller.Poller
+	unopened     sync.Map // error by line
 	members      sync.Map // *member by name
 	counters     sync.Map // guard.State by name
 }
@@ -59,7 +60,8 @@ type collector struct {
 func (c *collector) run(ctx context.Context, meters []fleet.Meter) (err error) {
 	work, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	c.abort, c.serveLines, c.unserved = abort, c.serveAll, func() int { return 0 }
+	c.abort, c.unserved = abort, func() int { return 0 }
+	c.serveLines = func(ctx context.Context) { c.serveAll(ctx, func(string) bool { return false }) }
 
 	if c.store, err = c.openStore(); err != nil {
 		return fmt.Errorf("-data: %w", err)

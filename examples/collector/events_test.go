@@ -21,6 +21,9 @@ type ramp struct {
 	t     *testing.T
 	meter *metertest.Meter
 	made  []float64
+	// A kill can fall between storing an event and acknowledging it, and without a
+	// time stamp the repeat cannot be told from a new event.
+	mayRepeat bool
 }
 
 // newRamp starts a meter that has events for that current.
@@ -53,21 +56,23 @@ func (r *ramp) raise(steps int) {
 func (r *ramp) expect(records func() []string) {
 	r.t.Helper()
 	var got []float64
+	var changes []string
 	natstest.Eventually(r.t, "the latest event", func() bool {
-		got = nil
+		got, changes = nil, nil
 		for _, text := range records() {
 			var event struct {
 				Kind, Quantity string
 				Value          float64
 			}
-			if json.Unmarshal([]byte(text), &event) == nil && event.Kind == "change" && event.Quantity == "current.l1" {
-				got = append(got, math.Round(event.Value))
+			if json.Unmarshal([]byte(text), &event) == nil && event.Kind == "change" && event.Quantity == "current.l1" &&
+				(!r.mayRepeat || !slices.Contains(got, math.Round(event.Value))) {
+				got, changes = append(got, math.Round(event.Value)), append(changes, text)
 			}
 		}
 		return slices.Contains(got, float64(len(r.made)))
 	})
 	if diff := cmp.Diff(r.made, got); diff != "" {
-		r.t.Fatal(diff)
+		r.t.Fatalf("%s\nin\n%s", diff, strings.Join(changes, "\n"))
 	}
 }
 

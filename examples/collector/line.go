@@ -5,14 +5,19 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/fleet"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
-// serveAll polls every line of the roster until ctx ends.
-func (c *collector) serveAll(ctx context.Context) {
+// A line that cannot be opened is tried again after this long. The fleet has been
+// checked, so it can only be waiting for another line to let go of its port.
+const reopenPause = time.Second
+
+// serveAll polls the roster's lines until ctx ends. It leaves out any that are leased.
+func (c *collector) serveAll(ctx context.Context, isLeased func(line string) bool) {
 	type service struct {
 		stop    context.CancelFunc
 		stopped chan struct{}
@@ -35,7 +40,7 @@ func (c *collector) serveAll(ctx context.Context) {
 			return
 		}
 		for _, line := range c.roster.lineNames() {
-			if _, running := serving[line]; !running {
+			if _, running := serving[line]; !running && !isLeased(line) {
 				life, stop := context.WithCancel(ctx)
 				s := service{stop, make(chan struct{})}
 				serving[line] = s
@@ -57,21 +62,37 @@ func (c *collector) serveAll(ctx context.Context) {
 func (c *collector) serveLine(ctx context.Context, line string, held func() bool) {
 	c.linesServed.Add(1)
 	defer c.linesServed.Add(-1)
+	defer c.unopened.Delete(line)
 	var running []*member
 	for ctx.Err() == nil {
 		changed := c.roster.changed.Next()
 		kept, gone, fresh := reconcile(running, c.roster.on(line))
 		c.stopMeters(gone, len(kept) == 0)
 		started, err := c.startMeters(ctx, fresh, held)
-		if running = append(kept, started...); err != nil {
-			c.abort(err)
+		var again <-chan time.Time
+		if running = slices.Concat(kept, started); err == nil {
+			c.unopened.Delete(line)
+		} else {
+			again = time.After(reopenPause)
+			if _, known := c.unopened.Swap(line, err); !known {
+				c.log.Warn("the line cannot be opened yet", "line", line, "error", err)
+			}
 		}
 		select {
+		case <-again:
 		case <-changed:
 		case <-ctx.Done():
 		}
 	}
 	c.stopMeters(running, true)
+}
+
+// openingError returns why some line cannot be opened, or nil.
+func (c *collector) openingError() error {
+	for _, err := range c.unopened.Range {
+		return err.(error)
+	}
+	return nil
 }
 
 // reconcile sorts the members into those that go on, which get their new entries,

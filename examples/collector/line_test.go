@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -37,4 +38,33 @@ func TestLapsedLeaseSendsNothing(t *testing.T) {
 			t.Error(err)
 		}
 	})
+}
+
+// A process that wakes from SIGSTOP has calls under way whose contexts have not ended yet.
+func TestAStreamSendsNothingOnceItsLeaseHasLapsed(t *testing.T) {
+	for _, config := range []metertest.Config{{Model: "em920"}, {Model: "pm130", Protocol: "iec101"}} {
+		synctest.Test(t, func(t *testing.T) {
+			config.Transport = metertest.Memory
+			simulated := startMeter(t, config)
+			opened, err := catalog.Open(simulated.Device())
+			must(t, err)
+			defer opened.Close()
+			var lapsed atomic.Bool
+			ctx, cancel := context.WithCancel(t.Context())
+			stream := make(chan error)
+			go func() {
+				stream <- leased{opened, func() bool { return !lapsed.Load() }}.Events(ctx, func(meters.Event) error { return nil })
+			}()
+			time.Sleep(5500 * time.Millisecond)
+			synctest.Wait()
+			lapsed.Store(true)
+			before := simulated.Traffic()
+			time.Sleep(3 * time.Second)
+			if after := simulated.Traffic(); before == 0 || after != before {
+				t.Errorf("%s: %d bytes under the lease, and %d after it", config.Model, before, after-before)
+			}
+			cancel()
+			<-stream
+		})
+	}
 }

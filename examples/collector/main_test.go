@@ -21,6 +21,10 @@ func TestSimulatedMeters(t *testing.T) {
 	text := p.scrape()
 	p.terminate()
 
+	if !strings.Contains(p.stderr.String(), "the meters are simulated") {
+		t.Error("the log does not say that the meters are simulated")
+	}
+
 	models := map[string]bool{}
 	for line := range strings.Lines(p.stdout.String()) {
 		var record struct{ Model, Quantity, Quality string }
@@ -83,6 +87,13 @@ func TestCommandLine(t *testing.T) {
 		{"-share -fleet x", 2, "need -nats"},
 		{"-nats-prefix a.b", 2, "letters, digits"},
 		{"-nats-queue 0", 2, "use 1 to 1024"},
+		{"-nats x -nats-cert c.pem", 2, "both -nats-cert and -nats-key"},
+		{"-nats-ca ca.pem", 2, "need -nats"},
+		{"-data-size 5", 2, "-data-size needs -data"},
+		{"-data d -data-size 0", 2, "use 1 to"},
+		{"-data d -data-keep 7", 2, "such as 36h or 7d"},
+		{"-data d -data-keep 900d", 2, "800d is less than -data-keep 900d"},
+		{"-data go.mod -listen :0", 1, "-data: "},
 		{"-lease 1s", 2, "use 2s to 10m0s"},
 	} {
 		var out output

@@ -10,6 +10,7 @@ import (
 	"github.com/gridpoll/gridpoll/examples/collector/internal/fleet"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/guard"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
@@ -88,6 +89,9 @@ func (m *member) identify(ctx context.Context) (identity meters.Identity, ok boo
 	m.identifyFrom = time.Now().Add(identifyEvery)
 	ctx, cancel := context.WithTimeout(ctx, identifyTimeout)
 	defer cancel()
+	if m.held != nil {
+		ctx = line.Permitted(ctx, m.held)
+	}
 	identity, err := identifier.Identity(ctx)
 	m.serial, m.anonymous = identity.Serial, errors.Is(err, errors.ErrUnsupported)
 	return identity, err == nil

@@ -82,16 +82,63 @@ func startCollector(t *testing.T, args ...string) *process {
 
 func (p *process) scrape() string {
 	p.t.Helper()
-	response, err := http.Get(p.url)
+	code, body := get(p.t, p.url)
+	if code != http.StatusOK {
+		p.t.Fatalf("%d: %s", code, body)
+	}
+	return body
+}
+
+// get returns the status code and the body of another route than the metrics.
+func (p *process) get(route string) (int, string) {
+	p.t.Helper()
+	return get(p.t, strings.TrimSuffix(p.url, "/metrics")+route)
+}
+
+func get(t *testing.T, url string) (int, string) {
+	t.Helper()
+	response, err := http.Get(url)
 	if err != nil {
-		p.t.Fatal(err)
+		t.Fatal(err)
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode != http.StatusOK {
-		p.t.Fatalf("%s, %v: %s", response.Status, err, body)
+	if err != nil {
+		t.Fatal(err)
 	}
-	return string(body)
+	return response.StatusCode, string(body)
+}
+
+func (p *process) awaitHealth(code int, text string) {
+	p.t.Helper()
+	natstest.Eventually(p.t, fmt.Sprint("health to be ", code, " ", text), func() bool {
+		got, body := p.get("/healthz")
+		return got == code && strings.Contains(body, text)
+	})
+}
+
+func (p *process) awaitLog(text string) {
+	p.t.Helper()
+	natstest.Eventually(p.t, "the log to say "+text, func() bool { return strings.Contains(p.stderr.String(), text) })
+}
+
+// awaitPolls returns once so many more polls have been carried out.
+func (p *process) awaitPolls(n float64) {
+	p.t.Helper()
+	n += p.sum("gridpoll_meter_polls_total")
+	natstest.Eventually(p.t, "further polls", func() bool { return p.sum("gridpoll_meter_polls_total") >= n })
+}
+
+func (p *process) signal(signal os.Signal) {
+	p.t.Helper()
+	must(p.t, p.Process.Signal(signal))
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 // sum adds up the series that begin with prefix.

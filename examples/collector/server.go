@@ -28,7 +28,7 @@ func (c *collector) prepareServer() {
 	if c.store.OnDisk() {
 		c.registry.MustRegister(metrics.Store(c.store))
 	}
-	c.checks = append(c.checks, check{"store", c.store.Err})
+	c.checks = append(c.checks, check{"store", c.store.Err}, check{"lines", c.openingError})
 
 	c.mux = http.NewServeMux()
 	c.mux.Handle("GET /metrics", promhttp.HandlerFor(c.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/lease"
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 )
 
@@ -22,7 +25,8 @@ type sharing struct {
 
 // shareThrough makes the collector serve only the lines that it holds a lease on.
 func (c *collector) shareThrough(bucket lease.Store, duration time.Duration) {
-	s := &sharing{unserved: len(c.roster.lineNames()), since: time.Now()}
+	toLease := func() []string { return slices.DeleteFunc(c.roster.lineNames(), dialsIn) }
+	s := &sharing{unserved: len(toLease()), since: time.Now()}
 	c.unserved = func() int {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -30,12 +34,19 @@ func (c *collector) shareThrough(bucket lease.Store, duration time.Duration) {
 	}
 	c.checks = append(c.checks, check{"leases", func() error { return s.err(duration) }})
 	c.serveLines = func(ctx context.Context) {
+		var unleased sync.WaitGroup
+		defer unleased.Wait()
+		unleased.Go(func() { c.serveAll(ctx, func(name string) bool { return !dialsIn(name) }) })
 		host, _ := os.Hostname() // only a hint to operators
 		lease.Share(ctx, lease.Config{
-			Store: bucket, Name: host, Reload: c.roster.lineNames, Duration: duration, Serve: c.serveLine, Report: s.report, Logger: c.log,
+			Store: bucket, Name: host, Reload: toLease, Duration: duration, Serve: c.serveLine, Report: s.report, Logger: c.log,
 		})
 	}
 }
+
+// dialsIn reports whether a line's device chooses its collector itself. Each
+// collector then listens for it, and it needs no lease to have one master.
+func dialsIn(name string) bool { return strings.HasPrefix(name, "listen://") }
 
 func (s *sharing) report(unserved int, err error) {
 	s.mu.Lock()
@@ -67,22 +78,30 @@ type leased struct {
 	held func() bool
 }
 
-func (l leased) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Reading, error) {
-	if !l.held() {
-		return nil, awaitRemoval(ctx)
-	}
-	return l.Meter.Read(ctx, names...)
+func (l leased) Read(ctx context.Context, names ...meters.Quantity) (readings []meters.Reading, err error) {
+	err = l.while(ctx, func(ctx context.Context) (err error) {
+		readings, err = l.Meter.Read(ctx, names...)
+		return err
+	})
+	return readings, err
 }
 
 func (l leased) Events(ctx context.Context, handle func(meters.Event) error) error {
 	source, ok := l.Meter.(meters.EventSource)
-	switch {
-	case !ok:
+	if !ok {
 		return errors.ErrUnsupported
-	case !l.held():
-		return awaitRemoval(ctx)
 	}
-	return source.Events(ctx, handle)
+	return l.while(ctx, func(ctx context.Context) error { return source.Events(ctx, handle) })
+}
+
+// while checks the lease before a call, and before each request that it sends.
+func (l leased) while(ctx context.Context, call func(context.Context) error) error {
+	if l.held() {
+		if err := call(line.Permitted(ctx, l.held)); err == nil || l.held() {
+			return err
+		}
+	}
+	return awaitRemoval(ctx)
 }
 
 // awaitRemoval keeps a lost lease from being reported as a fault of the meter.

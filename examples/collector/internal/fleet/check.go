@@ -7,6 +7,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/meters/catalog"
+	"github.com/gridpoll/gridpoll/meters/sunspec"
 )
 
 // checker holds each entry against the catalog and the entries before it.
@@ -27,6 +28,7 @@ type place struct {
 	line    string
 	key     string // that gives the address
 	address uint16
+	part    sunspec.Options // one SunSpec device can hold an inverter and several meters
 }
 
 func newChecker(p *parser) *checker {
@@ -129,7 +131,10 @@ func (c *checker) open(e entry) {
 }
 
 func (c *checker) occupy(e entry, key string, address uint16) bool {
-	here := place{e.Line, key, address}
+	here := place{line: e.Line, key: key, address: address}
+	if o := e.Device.Assume.SunSpec; e.Device.Model == "sunspec" {
+		here.part = sunspec.Options{Inverter: o.Inverter, Model: o.Model, Skip: o.Skip}
+	}
 	other, taken := c.places[here]
 	if taken {
 		c.fail(max(e.line, e.lines[key]), "%s %d on %s is taken by %q on line %d", key, address, e.Line, other.Name, other.line)

@@ -88,6 +88,7 @@ func (p *parser) meterKeys(e *entry) keys {
 		"master":          func(v pair) { d.Master = new(p.number(v, math.MaxUint16)) },
 		"link_address":    func(v pair) { d.LinkAddress = new(p.number(v, math.MaxUint16)) },
 		"iec101":          func(v pair) { d.IEC101 = p.iec101(v) },
+		"dnp3":            func(v pair) { d.DNP3 = p.dnp3(v) },
 		"iec104":          func(v pair) { d.IEC104 = p.iec104(v) },
 		"iec":             func(v pair) { d.IEC = p.iec(v) },
 		"modbus":          func(v pair) { d.Modbus = p.modbus(v) },

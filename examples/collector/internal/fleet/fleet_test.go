@@ -110,7 +110,7 @@ func TestSizeLimit(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, path := range []string{"testdata/v1.yaml", "../../fleet.example.yaml"} {
+	for _, path := range []string{"testdata/v1.yaml", "testdata/v1-more.yaml", "../../fleet.example.yaml"} {
 		data, err := os.ReadFile(path)
 		if err != nil {
 			f.Fatal(err)

@@ -44,6 +44,7 @@ func (c *checker) vocabulary(e entry) vocabulary {
 		for _, point := range points { // a point list's names may differ in letter case alone
 			words[string(point.Quantity)] = string(point.Quantity)
 		}
+		delete(words, "") // of a point whose address differs by device
 		c.vocabularies[key] = words
 	}
 	return c.vocabularies[key]

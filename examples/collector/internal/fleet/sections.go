@@ -7,6 +7,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/pm130"
+	"github.com/gridpoll/gridpoll/meters/sunspec"
 )
 
 func (p *parser) iec101(v pair) (link catalog.IEC101Link) {
@@ -43,6 +44,17 @@ func (p *parser) iec(v pair) (o catalog.IECOptions) {
 	return o
 }
 
+func (p *parser) dnp3(v pair) (o catalog.DNP3Options) {
+	p.apply(p.pairs(v.value), keys{
+		"confirm_timeout": func(v pair) { o.ConfirmTimeout = p.duration(v, time.Millisecond) },
+		"late_limit":      func(v pair) { o.LateLimit = p.duration(v, time.Millisecond) },
+		"keep_alive":      func(v pair) { o.KeepAlive = p.duration(v, 0) },
+		"link_confirm":    func(v pair) { o.LinkConfirm = p.flag(v) },
+		"disable_unheard": func(v pair) { o.DisableUnheard = p.flag(v) },
+	})
+	return o
+}
+
 func (p *parser) modbus(v pair) (o catalog.ModbusOptions) {
 	p.apply(p.pairs(v.value), keys{
 		"late_limit":      func(v pair) { o.LateLimit = p.duration(v, time.Millisecond) },
@@ -66,9 +78,24 @@ func (p *parser) assumptions(v pair) (a catalog.Assumptions) {
 		"parameters":             func(v pair) { a.PM130.Parameters = oneOf(p, v, "detect, tenths or true-values", parameterForms) },
 		"pt_factor":              func(v pair) { a.PM130.PTFactor = oneOf(p, v, "1 or 10", map[string]int{"1": 1, "10": 10}) },
 		"units_apply_to_scaled":  func(v pair) { a.PM130.UnitsApplyToScaled = p.flag(v) },
+		"sunspec":                func(v pair) { a.SunSpec = p.sunSpec(v) },
 		"double_points_take_two": func(v pair) { a.PM130.DoublePointsTakeTwo = p.flag(v) },
 	})
 	return a
+}
+
+var powerFactorForms = map[string]sunspec.PowerFactorForm{"detect": sunspec.DetectForm, "fraction": sunspec.Fraction, "percent": sunspec.Percent}
+
+func (p *parser) sunSpec(v pair) (o sunspec.Options) {
+	p.apply(p.pairs(v.value), keys{
+		"inverter":      func(v pair) { o.Inverter = p.flag(v) },
+		"model":         func(v pair) { o.Model = int(p.number(v, math.MaxUint16)) },
+		"skip":          func(v pair) { o.Skip = int(p.number(v, math.MaxUint8)) },
+		"base":          func(v pair) { o.Base = p.number(v, math.MaxUint16) },
+		"reverse_power": func(v pair) { o.ReversePower = p.flag(v) },
+		"power_factor":  func(v pair) { o.PowerFactor = oneOf(p, v, "detect, fraction or percent", powerFactorForms) },
+	})
+	return o
 }
 
 func parsePositive(text string) (float64, bool) {

@@ -258,3 +258,36 @@ func TestStoredFormIsVersion1(t *testing.T) {
 		t.Error(err, diff)
 	}
 }
+
+func TestReloadTakesNewLinesAndHandsBackOldOnes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, 1)
+		l := &link{world: w}
+		var lines atomic.Pointer[[]string]
+		var unserved atomic.Int32
+		lines.Store(&[]string{"stays", "goes"})
+		ctx, stop := context.WithCancel(t.Context())
+		var running sync.WaitGroup
+		defer running.Wait()
+		defer stop()
+		running.Go(func() {
+			Share(ctx, Config{
+				Store: l, Reload: func() []string { return *lines.Load() }, Duration: DefaultDuration, Logger: slog.New(slog.DiscardHandler),
+				Serve:  func(ctx context.Context, line string, _ func() bool) { w.serve(ctx, "a", line) },
+				Report: func(n int, _ error) { unserved.Store(int32(n)) },
+			})
+		})
+		time.Sleep(time.Minute)
+		lines.Store(&[]string{"stays", "comes"})
+		time.Sleep(DefaultDuration / 2)
+		w.mu.Lock()
+		if old := new(collector).decode(w.entries[lineKey("goes")].Value); w.takes != 3 || w.masters["goes"] != "" || old.Holder != "" || unserved.Load() != 0 {
+			t.Errorf("%d takes, the masters %v, and the old key %+v", w.takes, w.masters, old)
+		}
+		w.mu.Unlock()
+		l.cut.Store(true)
+		if time.Sleep(2 * DefaultDuration); unserved.Load() != 2 {
+			t.Errorf("%d lines are unserved without the store", unserved.Load())
+		}
+	})
+}

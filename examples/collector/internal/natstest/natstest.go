@@ -3,6 +3,9 @@ package natstest
 
 import (
 	"net"
+	"net/url"
+	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -21,14 +24,49 @@ type Server struct {
 }
 
 // New starts a server that stops with the test.
-func New(t *testing.T) *Server {
+func New(t *testing.T, changes ...func(*server.Options)) *Server {
 	s := &Server{t: t, options: server.Options{
 		Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: t.TempDir(), NoLog: true, NoSigs: true,
 	}}
+	for _, change := range changes {
+		change(&s.options)
+	}
 	s.Start()
 	t.Cleanup(s.Stop)
 	s.URL, s.options.Port = s.running.ClientURL(), s.running.Addr().(*net.TCPAddr).Port
 	return s
+}
+
+// NewCluster starts three servers, and returns once they have a leader.
+func NewCluster(t *testing.T) (cluster []*Server) {
+	var routes []*url.URL
+	for range 3 { // each must know the others' ports before it starts
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		routes = append(routes, &url.URL{Scheme: "nats", Host: listener.Addr().String()})
+		_ = listener.Close()
+	}
+	for i, route := range routes {
+		cluster = append(cluster, New(t, func(o *server.Options) {
+			o.ServerName, o.Routes, o.Cluster = strconv.Itoa(i), routes, server.ClusterOpts{Name: "test", Host: "127.0.0.1"}
+			o.Cluster.Port, _ = strconv.Atoi(route.Port())
+		}))
+	}
+	Eventually(t, "a leader", func() bool {
+		return slices.ContainsFunc(cluster, func(s *Server) bool { return len(s.running.JetStreamClusterPeers()) == 3 })
+	})
+	return cluster
+}
+
+// Reload changes the running server's options.
+func (s *Server) Reload(change func(*server.Options)) {
+	s.t.Helper()
+	change(&s.options)
+	if err := s.running.ReloadOptions(s.options.Clone()); err != nil {
+		s.t.Fatal(err)
+	}
 }
 
 // Start follows Stop.

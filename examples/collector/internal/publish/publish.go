@@ -37,6 +37,8 @@ type Publisher struct {
 	mu       sync.Mutex
 	js       jetstream.JetStream
 	warnings map[string]string // the cause of each since connecting
+	askFrom  time.Time         // for max_payload
+	askPause time.Duration
 }
 
 // Connect returns even if NATS is away, and keeps trying to reach it.

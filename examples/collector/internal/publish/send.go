@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/deliver"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
+	"github.com/gridpoll/gridpoll/internal/backoff"
 )
 
 // The server's code for a message beyond a stream's size limit.
@@ -32,6 +34,9 @@ func (p *Publisher) Write(ctx context.Context, batch []record.Record) (done int,
 			done, err = p.send(ctx, js, batch)
 		}
 	}
+	if errors.Is(err, nats.ErrMaxPayload) {
+		p.askForLimit(js.Conn())
+	}
 	switch {
 	case err == nil:
 		return done, nil
@@ -39,6 +44,21 @@ func (p *Publisher) Write(ctx context.Context, batch []record.Record) (done int,
 		return done, fmt.Errorf("%w: %w: raise max_payload on the server, or the stream's largest message", deliver.ErrUnfit, err)
 	}
 	return done, fmt.Errorf("JetStream does not store %s: %w", kind, err)
+}
+
+// askForLimit connects again now and then, since only a new connection learns that
+// the server has raised its max_payload.
+func (p *Publisher) askForLimit(conn *nats.Conn) {
+	p.mu.Lock()
+	due := time.Now().After(p.askFrom)
+	if due {
+		p.askPause = backoff.Doubling{First: time.Second, Max: time.Minute}.After(p.askPause)
+		p.askFrom = time.Now().Add(p.askPause)
+	}
+	p.mu.Unlock()
+	if due {
+		_ = conn.ForceReconnect() // it fails only on a closed one, which is replaced anyway
+	}
 }
 
 // onePerMeter cuts a batch before a meter's second record, which could be stored

@@ -62,3 +62,21 @@ func TestLinesDecodeAsReadings(t *testing.T) {
 		t.Error(diff)
 	}
 }
+
+func TestLabelsCountersAndIDsAreAdditions(t *testing.T) {
+	r := OfPoll(Source{Meter: "m", Model: "em920", Labels: map[string]string{"site": "a"}}, 0, poller.Result{Group: "g", Due: noon, Readings: []meters.Reading{
+		{Point: meters.Point{Quantity: "energy.active.import", Address: "BC:0", Unit: "Wh"}, Time: noon},
+	}})
+	r.ID, r.Position, r.Counters = "ID", 1, Counters{"energy.active.import": 5100}
+	const (
+		head    = `{"version":1,"meter":"m","model":"em920","labels":{"site":"a"},`
+		reading = `"quantity":"energy.active.import","address":"BC:0","unit":"Wh","value":0,"quality":"good","time":"2026-03-01T12:00:00Z","stamp":"none","raw":0`
+	)
+	message, _ := r.Message()
+	lines, _ := r.Lines()
+	want := head + `"group":"g","due":"2026-03-01T12:00:00Z","readings":[{` + reading + `}],"counters":{"energy.active.import":5100}}` +
+		head + `"id":"ID","group":"g",` + reading + `,"counter":5100}` + "\n"
+	if diff := cmp.Diff(want, string(message)+string(lines)); diff != "" {
+		t.Error(diff)
+	}
+}

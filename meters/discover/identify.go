@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/modbus"
@@ -15,9 +16,14 @@ import (
 // identify tries the device as each model of the catalog. If it is none, the identity
 // is what the protocol's own means can tell. The device is known to answer within delay.
 func identify(ctx context.Context, device catalog.Device, delay time.Duration) (model string, identity meters.Identity) {
-	// Some Modbus devices ignore registers that they lack, so each wrong model costs a time-out.
-	if device.Timeout = 3 * delay; !strings.HasPrefix(device.Protocol, "modbus") {
-		device.Timeout = max(device.Timeout, time.Second)
+	device.Timeout = max(3*delay, time.Second)
+	if strings.HasPrefix(device.Protocol, "modbus") {
+		// Some devices ignore registers that they lack, so each wrong model costs its
+		// time-outs. A late reply would have to hold another model's code to mislead.
+		if endpoint, _ := line.Parse(device.Endpoint); endpoint.Baud != 0 { // else the time-out covers the wire too
+			device.Timeout = 2 * delay
+		}
+		device.Retries, device.Modbus.LateLimit = 1, device.Timeout
 	}
 	client, err := catalog.OpenClient(device) // it also keeps the line open from one model to the next
 	if err != nil {

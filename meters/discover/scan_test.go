@@ -340,3 +340,55 @@ func TestMistakesAndFailures(t *testing.T) {
 		}
 	}
 }
+
+// silentOnRefusals drops a simulated meter's exceptions, as devices do that ignore
+// the registers that they lack. Registers 0 and 1 still get their answer.
+func silentOnRefusals(t *testing.T, sim *metertest.Meter) dialer {
+	return serve(t, func(conn io.ReadWriteCloser) {
+		meter, _ := sim.Device().Dial(context.Background())
+		defer meter.Close()
+		var probed atomic.Bool
+		go func() {
+			reply := make([]byte, 300)
+			for n, err := meter.Read(reply); err == nil; n, err = meter.Read(reply) {
+				if n != 5 || probed.Load() {
+					_, _ = conn.Write(reply[:n])
+				}
+			}
+		}()
+		request := make([]byte, 300)
+		for n, err := conn.Read(request); err == nil; n, err = conn.Read(request) {
+			probed.Store(string(request[2:6]) == "\x00\x00\x00\x02")
+			_, _ = meter.Write(request[:n])
+		}
+	})
+}
+
+func TestACrowdedWireAndSilentDevicesStayUnderAMinute(t *testing.T) {
+	models := []string{"abb-b23", "sunspec", "em340", "sdm630", "iem3000", "pqmii"}
+	for name, count := range map[string]int{"crowded": 31, "silent": 3} {
+		inFakeTime(t, name, func(t *testing.T) {
+			var first *metertest.Meter
+			var want []string
+			for i := range count {
+				sim, err := metertest.Start(metertest.Config{
+					Model: models[i%len(models)], Protocol: "modbus-rtu", Address: uint16(i + 1), Transport: metertest.Memory, Beside: first,
+				})
+				if err != nil {
+					t.Fatal(err)
+				}
+				defer sim.Close()
+				first, want = sim, append(want, fmt.Sprint("modbus-rtu ", i+1, " ", models[i%len(models)]))
+			}
+			config := discover.Config{Endpoint: wire9600, Protocol: "modbus-rtu", Dial: first.Device().Dial}
+			if name == "silent" {
+				config.Dial = silentOnRefusals(t, first)
+			}
+			start := time.Now()
+			wantScan(t, config, want...)
+			if t.Log(time.Since(start)); time.Since(start) > time.Minute {
+				t.Error("too slow")
+			}
+		})
+	}
+}

@@ -63,7 +63,7 @@ func events(ctx context.Context, c *cli.Call) error {
 		defer time.AfterFunc(*duration, stop).Stop()
 	}
 	out := &eventPrinter{call: c, left: *count, stop: stop}
-	out.records = c.Records("time", "device", "kind", "quantity", "value", "unit", "quality", "stamp").Reserve(24, 6, 7, 24, 10, 4, 7)
+	out.records = c.Records("time", "device", "kind", "quantity", "value", "unit", "quality", "stamp").Reserve(24, 6, 7, 32, 11, 4, 7)
 	group, listening := errgroup.WithContext(ctx)
 	for _, target := range targets {
 		group.Go(func() error {
@@ -128,7 +128,7 @@ func (p *eventPrinter) watch(ctx context.Context, target cli.Target, watcher gri
 		case up && lost:
 			p.call.Say("address %d answers again", target.Device.Address)
 		case !up && !lost && state.Cause != nil:
-			p.call.Say("address %d is lost, and is tried on: %v", target.Device.Address, state.Cause)
+			p.call.Say("address %d does not answer, and is tried again: %v", target.Device.Address, state.Cause)
 		}
 		lost = state.Status != gridpoll.LineUp && (lost || state.Cause != nil)
 		p.mu.Unlock()

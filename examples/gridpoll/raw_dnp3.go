@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,9 +47,18 @@ func dnp3Quality(p dnp3.Point) string {
 	if p.Good() {
 		return "good"
 	}
-	var flags []string
-	if p.Flags&dnp3.Online == 0 {
-		flags = append(flags, "offline")
+	names := []string{"offline", "restart", "comm-lost", "remote-forced", "local-forced", "chatter", "bit6"}
+	switch p.Type {
+	case dnp3.Counter, dnp3.FrozenCounter:
+		names[5], names[6] = "rollover", "discontinuity"
+	case dnp3.AnalogInput, dnp3.FrozenAnalogInput, dnp3.AnalogOutput:
+		names[5], names[6] = "over-range", "reference-error"
 	}
-	return strings.Join(append(flags, fmt.Sprintf("flags 0x%02X", uint8(p.Flags))), ", ")
+	var set []string
+	for bit, name := range names {
+		if (p.Flags^dnp3.Online)&(1<<bit) != 0 {
+			set = append(set, name)
+		}
+	}
+	return cmp.Or(strings.Join(set, "+"), "invalid")
 }

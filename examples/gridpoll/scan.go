@@ -72,7 +72,7 @@ func scan(ctx context.Context, c *cli.Call) error {
 		err = nil
 	}
 	if len(found) == 0 && err == nil {
-		return errors.New("no device answered: check the wiring (on RS-485, swap A and B), or try a longer -timeout or other addresses")
+		return errors.New("no device answered: check the wiring (on RS-485, swap A and B), or try -timeout 600ms or other addresses")
 	}
 	if len(found) > 0 && c.Format() == cli.Table {
 		fmt.Fprintf(c.Out, "\nNext:\n  %s\n", strings.Join(nextCommands(line, found), "\n  "))

@@ -133,9 +133,26 @@ func (s sweep) worthwhile(at setting, answered []*protocol) bool {
 	return s.reach != far && !s.second && !s.protocol.seldom && s.protocol.serial && answered[0].serial
 }
 
-// cost is how long the sweep takes if nothing answers.
-func (s sweep) cost(wait time.Duration) time.Duration {
-	return time.Duration(len(s.addresses))*(wait+s.wireTime) + s.linger(wait)
+// After a request to another unit, a device built on libmodbus waits half a second
+// for that unit's reply, and takes our next question for it. There is time to
+// allow for that at a few addresses.
+const (
+	unhurriedAddresses = 10
+	unhurriedWait      = 550 * time.Millisecond
+)
+
+// waitAt returns the wait at the sweep's ith address.
+func (s sweep) waitAt(i int, wait time.Duration) time.Duration {
+	if s.second && s.reach == near && s.protocol.awaitsOthers && i < unhurriedAddresses {
+		return max(wait, unhurriedWait)
+	}
+	return wait
+}
+
+// cost is how long the sweep takes from its ith address on, if nothing answers.
+func (s sweep) cost(i int, wait time.Duration) time.Duration {
+	unhurried := max(min(len(s.addresses), unhurriedAddresses)-i, 0)
+	return time.Duration(len(s.addresses)-i)*(wait+s.wireTime) + time.Duration(unhurried)*(s.waitAt(0, wait)-wait) + s.linger(wait)
 }
 
 // linger is how long after its last question the sweep listens for slow devices.

@@ -98,9 +98,9 @@ func (p *port) close() {
 	p.line, p.conn = nil, nil
 }
 
-// ask asks one address, and listens for patience times the usual wait. It listens
+// ask asks one address, and listens for so long. It listens
 // on after an answer, since a second device may have the same address.
-func (p *port) ask(ctx context.Context, address uint16, patience time.Duration) (window, error) {
+func (p *port) ask(ctx context.Context, address uint16, wait time.Duration) (window, error) {
 	if err := p.connect(ctx); err != nil {
 		return window{}, err
 	}
@@ -113,7 +113,7 @@ func (p *port) ask(ctx context.Context, address uint16, patience time.Duration) 
 	}
 	p.window, p.question, p.askedAt[address] = window{address: address}, question, time.Now()
 	_ = p.conn.Write(ctx, question) // a broken connection is silence here, and the next question replaces it
-	p.listen(ctx, p.conn.Deadline(patience*p.wait, p.sweep.protocol.exchangeSize/2))
+	p.listen(ctx, p.conn.Deadline(wait, p.sweep.protocol.exchangeSize/2))
 	if p.sweep.protocol.serial {
 		p.awaitSilence(ctx)
 	}

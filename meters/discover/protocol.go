@@ -47,6 +47,7 @@ type protocol struct {
 	datagrams    bool     // it runs on udp://
 	seldom       bool     // it is not tried on a wire where another has answered
 	sevenBits    bool     // with parity, its characters have 7 data bits
+	awaitsOthers bool     // some of its devices wait for the replies of the others
 	ports        []string // where it is usually found
 	exchangeSize int      // of a question and its answer, in bytes
 	// newProbe returns the probe with the first question, or the second.
@@ -75,7 +76,7 @@ var protocols = []*protocol{
 		valid: func(address uint16) bool { return address != 0 }, before: []uint16{globalAddress}, unused: []uint16{65003, 65029},
 	},
 	{
-		name: "modbus-rtu", serial: true, exchangeSize: 17,
+		name: "modbus-rtu", serial: true, awaitsOthers: true, exchangeSize: 17,
 		newProbe: newModbusRTU, hasSecond: always, valid: isSerialUnit,
 	},
 	{

@@ -102,7 +102,7 @@ func (s *scan) worthwhile(next sweep) bool {
 func (s *scan) left() (total time.Duration) {
 	for _, next := range s.sweeps {
 		if s.worthwhile(next) {
-			total += next.cost(s.config.Timeout)
+			total += next.cost(0, s.config.Timeout)
 		}
 	}
 	return total

@@ -205,6 +205,19 @@ func TestDevicesThatBehaveOddly(t *testing.T) {
 	}
 }
 
+func TestADeviceThatWaitsForTheOthersRepliesIsFound(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var deafUntil time.Time
+		wantScan(t, discover.Config{Endpoint: wire9600, Dial: scripted(t, func(w io.Writer, unit, function uint8) {
+			if unit == 4 && time.Now().After(deafUntil) {
+				_, _ = w.Write(refusal(unit, function))
+			} else {
+				deafUntil = time.Now().Add(500 * time.Millisecond)
+			}
+		})}, "modbus-rtu 4")
+	})
+}
+
 func TestADeviceOfZerosIsNoModel(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var bus modbussim.Bus

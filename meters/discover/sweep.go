@@ -62,11 +62,9 @@ func (w *sweeper) askAll(ctx context.Context) error {
 			continue
 		}
 		if w.config.OnProgress != nil {
-			rest := w.sweep
-			rest.addresses = rest.addresses[i:]
-			w.config.OnProgress(Progress{w.sweep.endpoint, w.sweep.protocol.name, address, rest.cost(w.port.wait) + w.left()})
+			w.config.OnProgress(Progress{w.sweep.endpoint, w.sweep.protocol.name, address, w.sweep.cost(i, w.port.wait) + w.left()})
 		}
-		if err := w.examine(ctx, address, w.sweep.addresses[max(i-1, 0)]); err != nil {
+		if err := w.examine(ctx, i); err != nil {
 			return err
 		}
 		if err := w.report(ctx); err != nil {
@@ -76,9 +74,10 @@ func (w *sweeper) askAll(ctx context.Context) error {
 	return nil
 }
 
-// examine asks an address, and looks again if what comes is neither silence nor one answer.
-func (w *sweeper) examine(ctx context.Context, address, previous uint16) error {
-	first, err := w.port.ask(ctx, address, 1)
+// examine asks the sweep's ith address, and looks again if what comes is neither silence nor one answer.
+func (w *sweeper) examine(ctx context.Context, i int) error {
+	address, previous := w.sweep.addresses[i], w.sweep.addresses[max(i-1, 0)]
+	first, err := w.port.ask(ctx, address, w.sweep.waitAt(i, w.port.wait))
 	if _, heard := w.port.signs[address]; !heard && !first.settled {
 		w.unanswered = w.port.askedAt[address]
 	}
@@ -101,14 +100,14 @@ func (w *sweeper) examine(ctx context.Context, address, previous uint16) error {
 			w.sweep.endpoint, w.sweep.protocol.name))
 	}
 	if previous != address && !slices.Contains(w.garbledAt, address) {
-		_, err = w.port.ask(ctx, previous, patience) // its slow answer may have run into our question
+		_, err = w.port.ask(ctx, previous, patience*w.port.wait) // its slow answer may have run into our question
 	}
 	return err
 }
 
 func (w *sweeper) lookAgain(ctx context.Context, address uint16) error {
 	for look := range secondLooks {
-		again, err := w.port.ask(ctx, address, patience)
+		again, err := w.port.ask(ctx, address, patience*w.port.wait)
 		if err != nil || again.answers == 1 || again.answers == 0 && !again.garbled {
 			return err
 		}
@@ -168,7 +167,7 @@ func (w *sweeper) answersAnywhere(ctx context.Context, address uint16) bool {
 	w.background[p] = nil
 	own := w.port.signs[address]
 	for _, unused := range p.unused {
-		_, err := w.port.ask(ctx, unused, 1+2*own.delay/w.port.wait)
+		_, err := w.port.ask(ctx, unused, w.port.wait+2*own.delay)
 		if theirs, heard := w.port.signs[unused]; err != nil || !heard || theirs.refusal != own.refusal {
 			return false
 		}

@@ -3,11 +3,12 @@
 package dnp3_test
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net"
-	"strconv"
 	"testing"
+	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
@@ -15,18 +16,16 @@ import (
 )
 
 // BenchmarkClass0 polls 100 live outstations, on consecutive ports from the
-// peer's. The bare loop only writes a request and reads the answer's octets, so
+// peer's: by AppendRead under one context, and by the plain Read with a deadline for
+// each call. The bare loop only writes a request and reads the answer's octets, so
 // it is the least that a Go program can spend.
 func BenchmarkClass0(b *testing.B) {
-	host, port, err := net.SplitHostPort(peerAddress(b))
-	must(b, err)
-	first, err := strconv.Atoi(port)
-	must(b, err)
+	peerAddress(b)
 	run := func(name string, poller func(b *testing.B, peer string) func()) {
 		b.Run(name, func(b *testing.B) {
 			polls := make([]func(), cpubench.Connections)
 			for i := range polls {
-				polls[i] = poller(b, net.JoinHostPort(host, strconv.Itoa(first+i)))
+				polls[i] = poller(b, peerAt(b, i))
 			}
 			cpubench.Run(b, polls)
 		})
@@ -34,6 +33,16 @@ func BenchmarkClass0(b *testing.B) {
 	run("gridpoll", func(b *testing.B, peer string) func() {
 		_, c := open(b, "tcp://"+peer, dnp3.Config{}, dnp3.ClientConfig{})
 		return classPoller(b, c)
+	})
+	run("plain", func(b *testing.B, peer string) func() {
+		_, c := open(b, "tcp://"+peer, dnp3.Config{}, dnp3.ClientConfig{})
+		return func() {
+			ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+			defer cancel()
+			if points, err := c.Read(ctx, dnp3.Class0); err != nil || len(points) != 88 {
+				b.Errorf("%d points: %v", len(points), err)
+			}
+		}
 	})
 	run("bare", barePoller)
 }

@@ -144,9 +144,13 @@ func (d *delivery) handOver(j job) (o outcome, err error) {
 	accepted := false // a panic declines too
 	defer func() { d.station.Done(accepted) }()
 	batch := d.batchOf(h, j.static)
-	if o.brought = len(h.Events) > 0; !h.Since.IsZero() {
-		d.station.source.Store(d.unsolicited)
-	} else if o.brought && j.source != nil {
+	if o.brought = len(h.Events) > 0; h.Unsolicited {
+		j.source = d.unsolicited
+	}
+	if o.brought && j.source != nil {
+		if earlier := d.station.source.Load(); h.Adds && earlier != nil {
+			j.source = new(earlier.union(*j.source))
+		}
 		d.station.source.Store(j.source)
 	}
 	if !batch.isEmpty() {

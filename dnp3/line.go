@@ -41,7 +41,8 @@ type outstation struct {
 	source    atomic.Pointer[headerList] // what names the events that were handled last
 	transfer  gate.Gate                  // one file at a time
 
-	upkeep upkeep // belongs to whoever has the turn
+	fileRequests uint16 // belongs to whoever is in transfer
+	upkeep       upkeep // belongs to whoever has the turn
 }
 
 // Open checks an endpoint such as "tcp://host:20000", "tls://host:19999",

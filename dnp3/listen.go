@@ -76,8 +76,31 @@ func (l *listener) poll(ctx context.Context, classes Classes) (*poll, error) {
 	err := p.read((classes & EventClasses).headers(), (classes & Class0).headers())
 	if l.proven = l.proven || p.brought; err == nil {
 		err = p.shortfall()
+	} else if errors.Is(context.Cause(ctx), errInterrupted) {
+		err = errInterrupted
 	}
 	return p, l.wrap("poll", err)
+}
+
+// tooSlow is how long a handler may work on an unsolicited response before they are
+// suspended. That leaves time to tell the outstation before its wait ends.
+func (l *listener) tooSlow() time.Duration {
+	return l.options.Limits.Deferred - l.options.Limits.Deferred/10
+}
+
+// untilTooSlow returns the context for a poll. It can be queued behind the handler's own
+// deferred read, and must not keep the suspension waiting.
+func (l *listener) untilTooSlow(ctx context.Context) (context.Context, context.CancelFunc) {
+	if l.leftOn == 0 {
+		return ctx, func() {}
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	check := time.AfterFunc(l.tooSlow(), func() {
+		if !l.station.Status().Since.IsZero() {
+			cancel(errInterrupted)
+		}
+	})
+	return ctx, func() { check.Stop(); cancel(nil) }
 }
 
 // sortClasses finds the classes that the outstation refuses, and leaves them out
@@ -96,8 +119,10 @@ func (l *listener) sortClasses(ctx context.Context) bool {
 			served |= class
 		}
 	}
-	if l.sorted = true; served != 0 {
-		l.classes = served
+	if l.sorted = true; served != 0 && served != l.classes {
+		if l.classes = served; l.config.Listen.Unsolicited != 0 {
+			l.tasks[enableUnsolicited].hasten(0) // it will have been refused as well
+		}
 	}
 	return served != 0
 }

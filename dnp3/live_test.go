@@ -10,7 +10,7 @@ import (
 	"github.com/gridpoll/gridpoll/dnp3"
 )
 
-// peerVariable names the host:port of an outstation set up as docs/reference/dnp3.md says.
+// peerVariable names the host:port of an outstation set up as docs/internals/dnp3-session.md says.
 const peerVariable = "GRIDPOLL_DNP3_PEER"
 
 func peerAddress(t testing.TB) string {

@@ -64,6 +64,8 @@ func TestObjects(t *testing.T) {
 		// Standard objects that are only passed on do not hide what follows.
 		"3204 00 00 00" + atEpoch + "0f000000 03 1e04 00 00 00 0500": {`g50v4 0=15 "\x03" T+0`, "g30v4 0=5"},
 		"6601 00 00 00 41 1e04 00 00 00 0500":                        {"g102v1 0=65", "g30v4 0=5"},
+		"6e00 00 00 00 1e04 00 00 00 0500":                           {"g110v0 0=0", "g30v4 0=5"},
+		"6f00 17 02 03 04 1e04 00 00 00 0500":                        {"g111v0 3=0", "g111v0 4=0", "g30v4 0=5"},
 		"4605 5b 01 0100 41 1e04 00 00 00 0500":                      {`g70v5 0=0 "\x01\x00A"`, "g30v4 0=5"},
 	} {
 		t.Run(objects, func(t *testing.T) {

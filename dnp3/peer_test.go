@@ -33,13 +33,19 @@ type peer struct {
 // each connection and then ignores what comes.
 func scripted(t *testing.T, config dnp3.ClientConfig, script func(*peer), test func(*testing.T, *dnp3.Line, *dnp3.Client)) {
 	t.Helper()
+	scriptedAt(t, "", config, script, test)
+}
+
+// scriptedAt is scripted for a line that has an endpoint.
+func scriptedAt(t *testing.T, endpoint string, config dnp3.ClientConfig, script func(*peer), test func(*testing.T, *dnp3.Line, *dnp3.Client)) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		server := simline.New(func(conn io.ReadWriteCloser) {
 			script(&peer{ReadWriteCloser: conn})
 			_, _ = io.Copy(io.Discard, conn)
 		})
 		t.Cleanup(server.Close)
-		line, client := open(t, "", dnp3.Config{Dial: server.Dial}, config)
+		line, client := open(t, endpoint, dnp3.Config{Dial: server.Dial}, config)
 		test(t, line, client)
 		synctest.Wait()
 	})

@@ -3,7 +3,6 @@ package dnp3
 import (
 	"bytes"
 	"iter"
-	"slices"
 
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
@@ -107,13 +106,29 @@ func (l headerList) then(other headerList) (joined headerList) {
 	return joined
 }
 
+func (l headerList) has(wanted []byte) bool {
+	for header := range l.all {
+		if bytes.Equal(header, wanted) {
+			return true
+		}
+	}
+	return false
+}
+
+// union returns l followed by those of other's headers that it lacks.
+func (l headerList) union(other headerList) headerList {
+	var missing headerList
+	for header := range other.all {
+		if !l.has(header) {
+			missing.add(header)
+		}
+	}
+	return l.then(missing)
+}
+
 // covers reports whether l names all the events that other does.
 func (l headerList) covers(other headerList) bool {
-	has := func(wanted []byte) bool {
-		return slices.ContainsFunc(slices.Collect(l.all), func(h []byte) bool { return bytes.Equal(h, wanted) })
-	}
-	return bytes.Equal(l.octets, other.octets) || bytes.Equal(l.octets, allEvents.octets) ||
-		!slices.ContainsFunc(slices.Collect(other.all), func(h []byte) bool { return !has(h) })
+	return bytes.Equal(l.octets, allEvents.octets) || len(l.union(other).ends) == len(l.ends)
 }
 
 // parts yields the list in as few pieces as fit requests of maxRequest octets.

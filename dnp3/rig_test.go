@@ -261,6 +261,7 @@ var acceptsEverything = dnp3sim.Config{
 	MaxFragment: 4096,
 	Control:     func(dnp3sim.Command) uint8 { return dnp3sim.StatusSuccess },
 	Freeze:      func(dnp3app.Header, bool) uint16 { return 0 },
+	FreezeAt:    func(time.Time, time.Duration, dnp3app.Header) uint16 { return 0 },
 	Write:       func(uint8, uint8, dnp3app.Object) uint16 { return 0 },
 	AssignClass: func(uint8, dnp3app.Header) uint16 { return 0 },
 	Restart:     func(bool) time.Duration { return time.Second },

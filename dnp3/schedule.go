@@ -136,6 +136,9 @@ func (l *listener) plan(status master.Status) {
 	} else {
 		l.spacing = 0
 	}
+	if status.Left {
+		l.tasks[pollEvents].hasten(minTaskSpacing)
+	}
 
 	confirm, suspend := &l.tasks[confirmHandled], &l.tasks[suspendUnsolicited]
 	if confirm.due = (time.Time{}); status.Behind > 0 {
@@ -143,8 +146,12 @@ func (l *listener) plan(status master.Status) {
 	}
 	// An outstation defers a handler's reads until it stops waiting for that handler,
 	// and then reports again at once. Its events would never be confirmed in time.
-	if suspend.due = (time.Time{}); l.enabled != 0 && !status.Since.IsZero() {
-		suspend.due = status.Since.Add(l.options.Limits.Deferred - l.options.Limits.Deferred/10)
+	switch suspend.due = (time.Time{}); {
+	case l.leftOn == 0 || time.Since(suspend.last) < l.suspended:
+	case status.Withheld:
+		suspend.due = time.Now()
+	case !status.Since.IsZero():
+		suspend.due = status.Since.Add(l.tooSlow())
 	}
 	if interval := cmp.Or(l.config.KeepAlive, defaultKeepAlive); interval > 0 {
 		t := &l.tasks[keepAlive]
@@ -179,11 +186,16 @@ func (l *listener) next(status master.Status) (id taskID, wait time.Duration) {
 func (l *listener) perform(ctx context.Context, id taskID) (err error) {
 	t := &l.tasks[id]
 	t.due = time.Time{}
+	if id == pollIntegrity || id == pollEvents {
+		var cancel context.CancelFunc
+		ctx, cancel = l.untilTooSlow(ctx)
+		defer cancel()
+	}
 	switch id {
 	case disableUnsolicited: // not tried again, or it could undo the enabling that follows
 		err = l.disable(ctx, EventClasses)
 	case suspendUnsolicited:
-		err = l.disable(ctx, l.enabled)
+		err = l.disable(ctx, l.leftOn)
 		l.suspended = suspension.After(l.suspended)
 		l.tasks[enableUnsolicited].after(l.suspended)
 		l.tasks[pollEvents].hasten(0)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/internal/testkit/tshark"
 )
 
@@ -75,6 +76,8 @@ func sendEverything(t *testing.T, r *rig) (want []string) {
 	expect(r.Freeze(ctx, dnp3.FreezeOnlyNoAck), "al.func=8")
 	expect(r.Freeze(ctx, dnp3.FreezeAndClear, counters), "al.func=9 al.range.start=1 al.range.stop=2")
 	expect(r.Freeze(ctx, dnp3.FreezeAndClearNoAck), "al.func=10")
+	expect(r.FreezeAt(ctx, epoch, 15*time.Minute, counters), "al.func=11")
+	want = append(want, sendFileRequests(t, r)...)
 	expect(r.SetDeadbands(ctx, dnp3.Deadband{Index: 1, Value: 5}), "al.func=2 al.obj=0x2201 al.index=1")
 	expect(r.SetDeadbands(ctx, dnp3.Deadband{Index: 1, Value: 70000}), "al.func=2 al.obj=0x2202")
 	expect(r.SetDeadbands(ctx, dnp3.Deadband{Index: 1, Value: 0.5}), "al.func=2 al.obj=0x2203")
@@ -107,14 +110,37 @@ func sendEverything(t *testing.T, r *rig) (want []string) {
 	return want
 }
 
+func sendFileRequests(t *testing.T, r *rig) []string {
+	ctx := t.Context()
+	must(t, r.WriteFile(ctx, "/a.txt", strings.NewReader("hi"), 2, dnp3.FileOptions{}))
+	_, err := r.ReadFile(ctx, "/a.txt", io.Discard, dnp3.FileOptions{})
+	must(t, err)
+	_, err = r.FileInfo(ctx, "/a.txt")
+	must(t, err)
+	wantError(t, r.WriteFile(ctx, "/b", strings.NewReader(""), 1, dnp3.FileOptions{}), io.EOF)
+	return []string{
+		"al.func=25 al.obj=0x4603 al.file_name=/a.txt al.file.mode=2 al.file.size=0x00000002 al.file.maxblock=233 al.file.reqID=1",
+		"al.func=2 al.obj=0x4605 al.file.handle=0x00000001 al.file.blocknum=0x00000000 al.file.lastblock=1 al.file.data=6869",
+		"al.func=26 al.obj=0x4604 al.file.handle=0x00000001 al.file.reqID=3",
+		"al.func=25 al.obj=0x4603 al.file_name=/a.txt al.file.mode=1 al.file.maxblock=2030",
+		"al.func=1 al.obj=0x4605 al.file.handle=0x00000002 al.file.blocknum=0x00000000 al.file.lastblock=0",
+		"al.func=26 al.obj=0x4604 al.file.handle=0x00000002",
+		"al.func=28", // tshark shows no objects for it
+		"al.func=25 al.file_name=/b",
+		"al.func=30", // nor for this
+	}
+}
+
 func TestTsharkDissectsEveryRequest(t *testing.T) {
 	var (
 		r      *rig
 		frames []tshark.Frame
 		want   []string
 	)
+	device := acceptsEverything
+	device.Files = new(dnp3sim.Files)
 	setup{
-		device: acceptsEverything,
+		device: device,
 		line: dnp3.Config{Dial: func(ctx context.Context) (io.ReadWriteCloser, error) {
 			conn, err := r.server.Dial(ctx)
 			return tap{conn, &frames}, err

@@ -60,7 +60,7 @@ func (t *Turn) await(forLink bool, take func() bool) error {
 		if !forLink && s.inbox.failure != nil {
 			err = s.inbox.failure
 		}
-		if found || errors.Is(err, errCleared) {
+		if (!forLink || t.kind != read) && (found || errors.Is(err, errCleared)) {
 			s.timeouts, s.served = 0, t.block
 		}
 		if !found && err == nil && pause <= 0 {
@@ -80,6 +80,8 @@ func (t *Turn) await(forLink bool, take func() bool) error {
 		}
 		w.mu.Unlock()
 		switch {
+		case found && forLink && t.kind == read: // the read itself may yet be ignored
+			return nil
 		case found:
 			t.block.Answered()
 			return nil

@@ -84,7 +84,7 @@ func (s *Station) Take(solicited session.Mark) *session.Handover {
 	s.wire.mu.Lock()
 	defer s.wire.mu.Unlock()
 	h := s.events.Take(solicited, time.Now())
-	if h != nil && !h.Since.IsZero() {
+	if h != nil && h.Unsolicited {
 		s.notify()
 	}
 	return h
@@ -94,7 +94,9 @@ func (s *Station) Take(solicited session.Mark) *session.Handover {
 func (s *Station) Done(accepted bool) {
 	w := s.wire
 	w.mu.Lock()
-	s.events.Done(accepted)
+	if s.events.Done(accepted, time.Now()); w.asked != nil && w.asked != s && !w.halfDuplex {
+		s.events.Crowded()
+	}
 	due := s.events.IsDue(time.Now(), false)
 	if due {
 		s.owe()

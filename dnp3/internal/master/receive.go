@@ -54,7 +54,7 @@ func (w *Wire) receive(conn *line.Conn, frame *dnp3link.Frame) {
 }
 
 func (s *Station) receive(frame *dnp3link.Frame, at time.Time) {
-	s.report.lastFrame = at
+	s.report.lastFrame, s.barrier.needed = at, false
 	deliver := s.link.Received(frame.Control)
 	switch {
 	case frame.Control&dnp3link.Primary == 0:

@@ -112,14 +112,23 @@ func (t *Turn) getInStep(function dnp3app.Function) error {
 	if inStep || !t.ExpectsAnswer(function) || w.line.Endpoint().Scheme == "" {
 		return nil
 	}
-	options, brief := t.options, *t.options
-	brief.Timeout, t.options, t.optional = options.Timeout/2, &brief, true
+	options, optional := t.briefly()
 	_, _ = t.Exchange(Request{Function: dnp3app.DelayMeasure})
-	if t.options, t.optional = options, false; t.conn.Err() == nil {
+	if t.options, t.optional = options, optional; t.conn.Err() == nil {
 		return nil
 	}
 	t.Release()
 	return t.takeWire()
+}
+
+// briefly prepares for a request of our own, which gets a quarter of the time-out and
+// whose silence is no failure. It returns the fields to put back afterwards.
+func (t *Turn) briefly() (options *Options, optional bool) {
+	options, optional = t.options, t.optional
+	brief := *options
+	brief.Timeout /= 4
+	t.options, t.optional = &brief, true
+	return options, optional
 }
 
 // sendSegment sends the segment at offset, behind the link requests that it needs.
@@ -130,6 +139,11 @@ func (t *Turn) sendSegment(r *Request, offset int) error {
 		control, err := t.prepareLink(confirmed)
 		if err == nil {
 			err = t.write(control, r, offset, offset == 0 && attempt == 0)
+		}
+		if errors.Is(err, errBarrier) {
+			t.awaitBarrier()
+			err = t.write(control, r, offset, true)
+			t.behindBarrier = false
 		}
 		if err != nil || !confirmed {
 			return err
@@ -209,6 +223,10 @@ func (t *Turn) write(control dnp3link.Control, r *Request, offset int, begins bo
 	defer func() { <-w.writing }()
 	if err := t.clearWire(); err != nil {
 		return err
+	}
+	if begins && !t.behindBarrier && s.needsBarrier() {
+		w.mu.Unlock()
+		return errBarrier
 	}
 	if begins {
 		t.beginExchange(r)

@@ -39,6 +39,7 @@ type Station struct {
 	events    session.Events
 	inbox     inbox
 	report    report
+	barrier   barrier
 	timeouts  int        // in a row
 	served    line.Block // the latest that was answered
 	isOwed    bool

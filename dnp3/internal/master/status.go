@@ -37,6 +37,8 @@ type Status struct {
 	News     bool      // there are such events, or a loss or a restart to tell of
 	Handling bool      // a handler is at work
 	Since    time.Time // when it began, if that was on an unsolicited response
+	Withheld bool      // unsolicited events wait until Behind is 0
+	Left     bool      // it reports nothing unasked until it is polled, or gives up waiting
 	Behind   int       // handled events to be read again; see session.Events.Behind
 }
 
@@ -59,10 +61,12 @@ func (s *Station) status() Status {
 	status := Status{
 		IIN: s.IIN(), Disconnects: s.wire.line.Generation(), Restarts: s.report.restarts, Losses: s.report.losses,
 		LastFrame: s.report.lastFrame, Waiting: s.events.IsWaiting(), Queued: s.events.IsQueued(),
-		News: s.events.HasNews(), Behind: s.events.Behind(),
+		News: s.events.HasNews(), Withheld: s.events.IsWithholding(), Left: s.events.IsLeft(), Behind: s.events.Behind(),
 	}
 	if h := s.events.Handling(); h != nil {
-		status.Handling, status.Since = true, h.Since
+		if status.Handling = true; h.Unsolicited {
+			status.Since = h.Began
+		}
 	}
 	return status
 }

@@ -36,6 +36,7 @@ type Turn struct {
 	conn             *line.Conn
 	hasWire, hasRead bool // the line's turn, and the station's reading lock
 	optional         bool // the request is our own, and its silence is no failure
+	behindBarrier    bool // the request has waited for one already
 	progress         turnProgress
 	attempts         attempts
 

@@ -79,6 +79,9 @@ func (w *Wire) attach(l *line.Line) {
 // Line returns the line under the wire.
 func (w *Wire) Line() *line.Line { return w.line }
 
+// MaxFragment returns the longest fragment that is accepted.
+func (w *Wire) MaxFragment() int { return w.maxFragment }
+
 func (w *Wire) wakeCaller() {
 	select {
 	case w.wake <- struct{}{}:

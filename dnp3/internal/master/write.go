@@ -144,7 +144,9 @@ func (w *Wire) writeReply(s *Station, continuing bool) {
 	case s.link.OwesReply():
 		w.frame = s.header(s.link.Reply()).Append(w.frame[:0])
 	case s.events.IsDue(due, continuing) && conn.Err() == nil:
-		confirm := [...]byte{byte(s.events.Confirm(now)), byte(dnp3app.Confirm)}
+		control, releases := s.events.Confirm(now)
+		confirm := [...]byte{byte(control), byte(dnp3app.Confirm)}
+		s.barrier.needed = s.barrier.needed || releases
 		w.frame = s.segmenter.Append(w.frame[:0], s.header(dnp3link.UnconfirmedData), confirm[:], 0)
 	case conn.Err() != nil:
 		w.disconnect()

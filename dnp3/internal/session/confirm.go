@@ -76,7 +76,7 @@ type offer struct {
 	wait       wait
 	events     []Event
 	overflowed bool      // it indicated an overflow
-	protected  bool      // see Handover
+	protected  bool      // it is confirmed for up to Protection
 	heard      time.Time // when it last came
 	sent       time.Time // when it was last confirmed
 	echoes     int       // repeats in a row that followed a confirmation at once
@@ -97,13 +97,18 @@ func (o *offer) note(input waitInput) {
 type Events struct {
 	Limits Limits
 
-	offer    offer
-	queue    []Event // the outstation did not ask to have them confirmed
-	handled  []Event // the outstation still has them
-	handover *Handover
-	catchUp  catchUp
-	sweeping bool // the read under way brings every handled event that is left
-	latest   Mark // that was confirmed
+	offer offer
+	// displaced is the unsolicited fragment that a solicited one has replaced, less the
+	// events that are done with. Some outstations still repeat it as it was.
+	displaced offer
+	queue     []Event // the outstation did not ask to have them confirmed
+	handled   []Event // the outstation still has them
+	handover  *Handover
+	catchUp   catchUp
+	thinned   bool // an overflow may have cost it the oldest of the handled events
+	slow      bool // the latest handler that got events outlasted Limits.Prompt
+	sweeping  bool // the read under way brings every handled event that is left
+	latest    Mark // that was confirmed
 
 	lost, restarted bool // since the latest handover
 }
@@ -120,8 +125,11 @@ const (
 type Handover struct {
 	Events          []Event
 	Lost, Restarted bool
-	// Since is when the handler began on an unsolicited fragment; else it is zero.
-	Since time.Time
+	// Unsolicited says that some of the events await an unsolicited confirmation.
+	Unsolicited bool
+	// Adds says that events of earlier handovers are still unconfirmed.
+	Adds  bool
+	Began time.Time
 
 	queued int  // how many of Events came from the queue
 	void   bool // the outstation has restarted meanwhile
@@ -129,7 +137,16 @@ type Handover struct {
 
 // Arrived takes in a fragment that wants a confirmation.
 func (e *Events) Arrived(mark Mark, events []Event, overflowed bool, now time.Time) {
+	switch {
+	case mark == e.displaced.Mark:
+		events, e.displaced = e.displaced.events, offer{}
+	case mark.Control.Has(dnp3app.UNS):
+		e.displaced = offer{}
+	case e.offer.isUnsolicited() && e.offer.wait != over:
+		e.displaced = e.offer
+	}
 	e.offer = offer{Mark: mark, stage: offered, wait: waiting, events: events, overflowed: overflowed, heard: now}
+	e.thinned = overflowed || e.thinned && (len(e.handled) > 0 || e.handover != nil)
 	if e.latest == mark {
 		e.latest = Mark{}
 	}
@@ -162,7 +179,7 @@ func (e *Events) review() {
 	}
 }
 
-func (e *Events) siftOffer() sifted { return sift(e.handled, e.offer.events, e.offer.overflowed) }
+func (e *Events) siftOffer() sifted { return sift(e.handled, e.offer.events, e.thinned) }
 
 // Queue keeps events that the outstation will not send again, and reports whether
 // all of them fit.
@@ -174,18 +191,18 @@ func (e *Events) Queue(events []Event, overflowed bool) bool {
 }
 
 // Overflowed records that the outstation has lost events.
-func (e *Events) Overflowed() { e.lost = true }
+func (e *Events) Overflowed() { e.lost, e.thinned = true, true }
 
 // Restarted forgets the events of an outstation that has lost its own.
 func (e *Events) Restarted() {
-	e.offer, e.restarted = offer{}, true
+	e.offer, e.displaced, e.restarted = offer{}, offer{}, true
 	if e.keep(nil); e.handover != nil {
 		e.handover.void = true
 	}
 }
 
 // Disconnected records that the connection is lost.
-func (e *Events) Disconnected() { e.offer.wait = over }
+func (e *Events) Disconnected() { e.offer.wait, e.displaced = over, offer{} }
 
 // Requested records a request. A sweeping one asks for all that the handled
 // events came from, so those that its answer lacks are not coming again.
@@ -206,9 +223,9 @@ func (e *Events) Completed() {
 	switch {
 	case !e.sweeping || len(e.handled) == 0:
 	case e.offer.wait == waiting && !e.offer.isUnsolicited() && e.offer.Control.Has(dnp3app.FIN):
-		e.keep(e.siftOffer().known)
+		e.release(e.siftOffer().known)
 	default:
-		e.keep(nil)
+		e.release(nil)
 	}
 }
 
@@ -260,13 +277,14 @@ func (e *Events) IsDue(now time.Time, continuing bool) bool {
 }
 
 // Confirm takes the confirmation that is due as sent, and returns its control octet.
-func (e *Events) Confirm(now time.Time) dnp3app.Control {
+// It also reports whether the outstation is to drop events for it.
+func (e *Events) Confirm(now time.Time) (control dnp3app.Control, releases bool) {
 	o := &e.offer
-	if o.stage == handled && len(o.events) > 0 {
-		e.keep(e.siftOffer().awaited)
+	if releases = o.stage == handled && len(o.events) > 0; releases {
+		e.release(e.siftOffer().awaited)
 	}
 	o.stage, o.events, o.sent, e.latest = confirmed, nil, now, o.Mark
-	return dnp3app.FIR | dnp3app.FIN | o.Control&dnp3app.UNS | dnp3app.Control(o.Control.Sequence())
+	return dnp3app.FIR | dnp3app.FIN | o.Control&dnp3app.UNS | dnp3app.Control(o.Control.Sequence()), releases
 }
 
 // IsOffer reports whether a fragment is the latest that wants a confirmation.
@@ -274,6 +292,14 @@ func (e *Events) IsOffer(mark Mark) bool { return e.offer.Mark == mark }
 
 // IsConfirmed reports whether a fragment is the latest that was confirmed.
 func (e *Events) IsConfirmed(mark Mark) bool { return e.latest == mark }
+
+// release records that the outstation has dropped all handled events but those left.
+func (e *Events) release(left []Event) {
+	if len(e.displaced.events) > 0 {
+		e.displaced.events = without(e.displaced.events, without(e.handled, left))
+	}
+	e.keep(left)
+}
 
 func (e *Events) keep(handled []Event) {
 	if e.handled = handled; len(handled) == 0 || len(handled) > maxHandled {
@@ -286,6 +312,12 @@ func (e *Events) IsWaiting() bool {
 	return e.handover == nil && (len(e.queue) > 0 || e.offersUnsolicited())
 }
 
+// IsLeft reports whether the outstation waits in vain for a solicited confirmation:
+// a read has brought fresh events that no handler has taken.
+func (e *Events) IsLeft() bool {
+	return e.handover == nil && e.offer.stage == offered && e.offer.wait == waiting && !e.offer.isUnsolicited()
+}
+
 // IsQueued reports whether some of the waiting events will not be sent again.
 func (e *Events) IsQueued() bool { return e.handover == nil && len(e.queue) > 0 }
 
@@ -293,7 +325,13 @@ func (e *Events) IsQueued() bool { return e.handover == nil && len(e.queue) > 0 
 func (e *Events) HasNews() bool { return e.IsWaiting() || e.lost || e.restarted }
 
 func (e *Events) offersUnsolicited() bool {
-	return e.offer.stage == offered && e.offer.isUnsolicited() && e.Behind() == 0
+	return e.offer.stage == offered && e.offer.isUnsolicited() && !e.IsWithholding()
+}
+
+// IsWithholding reports whether unsolicited events wait until the handled ones are
+// confirmed. A slow handler would only miss the next confirmation as well.
+func (e *Events) IsWithholding() bool {
+	return e.slow && e.offer.stage == offered && e.offer.isUnsolicited() && e.Behind() > 0
 }
 
 // Handling returns the handover that a handler is at work on, or nil.
@@ -305,22 +343,20 @@ func (e *Events) Take(solicited Mark, now time.Time) *Handover {
 	if e.handover != nil {
 		return nil
 	}
-	h := &Handover{Events: e.queue, queued: len(e.queue), Lost: e.lost, Restarted: e.restarted}
+	h := &Handover{Events: e.queue, queued: len(e.queue), Lost: e.lost, Restarted: e.restarted, Began: now, Adds: len(e.handled) > 0}
 	if o := &e.offer; e.offersUnsolicited() || o.stage == offered && o.Mark == solicited {
 		s := e.siftOffer()
 		e.keep(slices.Concat(s.known, s.awaited))
 		// The indication can stay set from one overflow to the next.
 		h.Events, h.Lost = append(h.Events, s.fresh...), h.Lost || o.overflowed
-		if o.isUnsolicited() {
-			h.Since = now
-		}
+		h.Unsolicited = o.isUnsolicited()
 	}
 	e.handover, e.queue, e.lost, e.restarted = h, nil, false, false
 	return h
 }
 
 // Done ends the handover. What a handler declines is offered again.
-func (e *Events) Done(accepted bool) {
+func (e *Events) Done(accepted bool, now time.Time) {
 	h := e.handover
 	e.handover = nil
 	switch fresh := h.Events[h.queued:]; {
@@ -328,7 +364,7 @@ func (e *Events) Done(accepted bool) {
 		e.queue = slices.Concat(h.Events[:h.queued], e.queue)
 		e.lost, e.restarted = e.lost || h.Lost, e.restarted || h.Restarted
 	case len(fresh) > 0 && !h.void:
-		e.catchUp, e.sweeping = untried, false
+		e.catchUp, e.sweeping, e.slow = untried, false, now.Sub(h.Began) >= e.Limits.Prompt
 		e.keep(append(e.handled, fresh...))
 		e.review()
 	}
@@ -358,9 +394,14 @@ func (e *Events) GaveUp() {
 	}
 }
 
+// Crowded records that no read can show whether the outstation still waits, since
+// another has the wire. An unsolicited fragment is then trusted for [Protection].
+func (e *Events) Crowded() { e.offer.protected = e.offer.protected || e.offer.isUnsolicited() }
+
 // Protect reports whether reads must wait for the handler of a solicited fragment,
 // for up to [Protection]. That is the only way left to confirm its events.
 func (e *Events) Protect(mark Mark) bool {
-	e.offer.protected = e.catchUp == failed && e.offer.Mark == mark && e.offer.stage == offered
-	return e.offer.protected
+	protect := e.catchUp == failed && e.offer.Mark == mark && e.offer.stage == offered
+	e.offer.protected = e.offer.protected || protect
+	return protect
 }

@@ -3,6 +3,7 @@ package session
 import (
 	"hash/maphash"
 	"slices"
+	"strings"
 
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 )
@@ -28,6 +29,34 @@ type point struct {
 }
 
 func (e *Event) point() point { return point{e.Group, e.Index, e.Undecoded} }
+
+// covers reports whether sent says nothing that e does not. Undecoded octets run to
+// the end of their fragment, so a read for fewer events brings a part of them,
+// perhaps with another count in their first header.
+func (e Event) covers(sent Event) bool {
+	const kind, counted = 3, 5 // octets of a header
+	if !e.Undecoded || !sent.Undecoded || min(len(e.Octets), len(sent.Octets)) < counted {
+		return e == sent
+	}
+	return e.Octets[:kind] == sent.Octets[:kind] && strings.HasPrefix(e.Octets[counted:], sent.Octets[counted:])
+}
+
+// without returns events, less the first of them that equals each of gone.
+func without(events, gone []Event) (rest []Event) {
+	if len(events) == 0 || len(gone) == 0 {
+		return events
+	}
+	counts := map[Event]int{}
+	for _, event := range gone {
+		counts[event]++
+	}
+	for _, event := range events {
+		if counts[event]--; counts[event] < 0 {
+			rest = append(rest, event)
+		}
+	}
+	return rest
+}
 
 // Mark identifies a fragment, whatever its indications.
 type Mark struct {
@@ -59,13 +88,15 @@ func sift(handled, events []Event, overflowed bool) (s sifted) {
 	}
 	for _, event := range events {
 		at := event.point()
+		// Undecoded octets may begin with a handled object, and go on with fresh ones.
+		_, seen := before[at]
+		if len(s.fresh) == 0 && (len(before[at]) > 0 || seen && event.Undecoded) {
+			s.leading++
+		}
 		if len(before[at]) == 0 {
 			s.fresh = append(s.fresh, event)
-			continue
-		}
-		s.known, before[at] = append(s.known, event), before[at][1:]
-		if len(s.fresh) == 0 {
-			s.leading++
+		} else {
+			s.known, before[at] = append(s.known, before[at][0]), before[at][1:]
 		}
 	}
 	for _, rest := range before {
@@ -89,7 +120,7 @@ func align(handled, sent []Event, overflowed bool) []Event {
 	for skip := range handled {
 		rest := handled[skip:]
 		common := min(len(rest), len(sent))
-		if slices.Equal(rest[:common], sent[:common]) {
+		if slices.EqualFunc(rest[:common], sent[:common], Event.covers) {
 			return rest
 		}
 		if !overflowed && !sent[0].Stamp.IsValid() {
@@ -98,7 +129,7 @@ func align(handled, sent []Event, overflowed bool) []Event {
 	}
 	// It has moved past them, or has dropped the newest.
 	same := 0
-	for same < min(len(handled), len(sent)) && handled[same] == sent[same] {
+	for same < min(len(handled), len(sent)) && handled[same].covers(sent[same]) {
 		same++
 	}
 	return handled[:same]

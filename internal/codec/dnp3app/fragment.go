@@ -57,9 +57,7 @@ const (
 	RecordTime         Function = 24
 	OpenFile           Function = 25
 	CloseFile          Function = 26
-	DeleteFile         Function = 27
 	FileInfo           Function = 28
-	AuthenticateFile   Function = 29
 	AbortFile          Function = 30
 	Response           Function = 129
 	Unsolicited        Function = 130

@@ -69,7 +69,7 @@ func (l *Layout) decode(o *Object, b []byte) {
 	}
 	switch l.time {
 	case clock:
-		o.Time = int64(le.Uint32(b[l.timeAt:])) | int64(le.Uint16(b[l.timeAt+4:]))<<32
+		o.Time = uint48(b[l.timeAt:])
 	case offset:
 		o.Time = int64(le.Uint16(b[l.timeAt:]))
 	}

@@ -20,6 +20,7 @@ type Reader struct {
 	Layout *Layout // nil if the objects give their own sizes, or have no data
 
 	data      []byte
+	function  Function
 	bare      bool
 	start     int // of the current header
 	at, end   int // of its unread objects
@@ -32,8 +33,14 @@ type Reader struct {
 // NewReader reads the objects of a fragment with the given function, which
 // decides whether headers are followed by data.
 func NewReader(function Function, objects []byte) Reader {
-	hasData := function >= Write && function <= DirectOperateNoAck || function >= Response
-	return Reader{data: objects, bare: !hasData}
+	return Reader{data: objects, function: function}
+}
+
+// hasData reports whether the current header is followed by more than indexes.
+func (r *Reader) hasData() bool {
+	f := r.function
+	return f >= Response || f >= Write && f <= DirectOperateNoAck || r.Qualifier == SizePrefixed ||
+		r.Group == GroupTime && (f == FreezeAtTime || f == FreezeAtTimeNoAck)
 }
 
 // Err returns why reading stopped early, or nil.
@@ -97,7 +104,7 @@ func (r *Reader) readHeader() (reason string) {
 	case size > 0:
 		r.Count = int(number(numbers, size))
 	}
-	r.indexSize = r.Qualifier.IndexSize()
+	r.indexSize, r.bare = r.Qualifier.IndexSize(), !r.hasData()
 	return ""
 }
 

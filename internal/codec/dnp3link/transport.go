@@ -42,8 +42,13 @@ type Segmenter struct{ sequence uint8 }
 // Append appends a frame like f whose data is the segment of fragment that
 // starts at offset, a multiple of MaxSegment.
 func (s *Segmenter) Append(dst []byte, f Frame, fragment []byte, offset int) []byte {
+	return s.AppendSized(dst, f, fragment, offset, MaxSegment)
+}
+
+// AppendSized is Append for segments of at most size octets.
+func (s *Segmenter) AppendSized(dst []byte, f Frame, fragment []byte, offset, size int) []byte {
 	var data [MaxData]byte
-	n := copy(data[1:], fragment[offset:])
+	n := copy(data[1:1+size], fragment[offset:])
 	data[0] = s.sequence
 	s.sequence = (s.sequence + 1) & sequenceMask
 	if offset == 0 {

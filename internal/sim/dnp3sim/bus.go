@@ -81,9 +81,10 @@ func (c *connection) deliver(o *Outstation, frame dnp3link.Frame) {
 	if s == nil {
 		s = &session{Outstation: o, connection: c, boot: o.bootCount()}
 		c.sessions[o] = s
-		if o.config.Unsolicited {
-			c.running.Go(s.reportUnsolicited)
-		}
+	}
+	if !s.speaks && (o.config.Unsolicited || o.quirks().KeepAlive > 0) {
+		s.speaks = true
+		c.running.Go(s.speakUnasked)
 	}
 	s.receive(frame)
 }

@@ -62,10 +62,12 @@ type Config struct {
 	Indications func() uint16
 
 	// Control checks or carries out a command, and returns its status. Nil:
-	// controls are not supported. Likewise for the next four.
+	// controls are not supported. Likewise for the next five.
 	Control func(Command) (status uint8)
 	// Freeze freezes the counters that a header names.
 	Freeze func(header dnp3app.Header, andClear bool) (iin uint16)
+	// FreezeAt is told of a freeze at a time, for each header.
+	FreezeAt func(at time.Time, interval time.Duration, header dnp3app.Header) (iin uint16)
 	// Write takes any object written but the time and the restart bit.
 	Write func(group, variation uint8, o dnp3app.Object) (iin uint16)
 	// AssignClass moves the events of the points that a header names.
@@ -109,4 +111,9 @@ type Config struct {
 	// Unsolicited supports unsolicited responses. Without it, enabling them is
 	// accepted and does nothing, unless it is listed as Unsupported.
 	Unsolicited bool
+
+	// Files, if not nil, serves file transfers.
+	Files *Files
+	// Quirks are those at the start. See [Outstation.SetQuirks].
+	Quirks Quirks
 }

@@ -14,14 +14,16 @@ type Event struct {
 	// ValueAs, if not nil, gives the value for a variation in place of Value.
 	ValueAs func(variation uint8) float64
 
-	id uint64
+	id       uint64
+	verbatim []byte // a header and its object, in place of all the rest
 }
 
 // buffers holds events, oldest first, until they are confirmed.
 type buffers struct {
-	events []Event
-	counts map[bufferKey]int
-	lastID uint64
+	events         []Event
+	counts         map[bufferKey]int
+	lastID         uint64
+	added, dropped int
 }
 
 type bufferKey struct{ group, class uint8 }
@@ -42,9 +44,39 @@ func (b *buffers) classBits() (iin uint16) {
 // AddEvent queues an event. If its buffer is full, one is lost and IINOverflow
 // is set until events are next confirmed.
 func (o *Outstation) AddEvent(e Event) {
+	quirks := o.quirks()
+	if quirks.NoClass3 {
+		e.Class = min(e.Class, 2)
+	}
+	o.queue(e)
+	o.mu.Lock()
+	o.buffers.added++
+	unknown := quirks.UnknownEvery > 0 && o.buffers.added%quirks.UnknownEvery == 0
+	o.mu.Unlock()
+	if unknown {
+		o.AddVerbatim(e.Class, unknownObject)
+	}
+}
+
+// AddVerbatim queues an event that is sent as it is: a header and its object.
+func (o *Outstation) AddVerbatim(class uint8, octets []byte) {
+	o.queue(Event{Class: class, Group: octets[0], Variation: octets[1], verbatim: octets})
+}
+
+// Dropped counts the events that overflows have cost.
+func (o *Outstation) Dropped() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.buffers.dropped
+}
+
+func (o *Outstation) queue(e Event) {
 	capacity := 1000
-	if o.config.Capacity != nil {
+	if o.config.Capacity != nil && e.verbatim == nil {
 		capacity = o.config.Capacity(e)
+	}
+	if limit := o.quirks().EventCapacity; limit > 0 {
+		capacity = min(capacity, limit)
 	}
 	o.update(func() {
 		b := &o.buffers
@@ -53,6 +85,7 @@ func (o *Outstation) AddEvent(e Event) {
 		}
 		if b.counts[e.key()] >= capacity {
 			o.iin |= dnp3app.IINOverflow
+			b.dropped++
 			oldest := slices.IndexFunc(b.events, func(old Event) bool { return old.key() == e.key() })
 			if o.config.KeepOldest || oldest < 0 {
 				return
@@ -106,7 +139,7 @@ func (e *Event) item(variation uint8) item {
 	if variation == 0 {
 		variation = e.Variation
 	}
-	it := item{e.Group, variation, dnp3app.Index16, e.Object, e.id}
+	it := item{e.Group, variation, dnp3app.Index16, e.Object, e.id, e.verbatim}
 	if e.ValueAs != nil {
 		it.Value = e.ValueAs(variation)
 	}

@@ -13,10 +13,12 @@ const defaultTimeout = 5 * time.Second
 
 // Outstation is one simulated device. It is safe for concurrent use.
 type Outstation struct {
-	config   Config
-	silent   atomic.Bool
-	requests atomic.Int64
-	changed  chan struct{} // there may be something to send unsolicited
+	config                       Config
+	silent                       atomic.Bool
+	requests                     atomic.Int64
+	quirked                      atomic.Pointer[Quirks]
+	keepAlives, keepAlivesMissed atomic.Int64
+	changed                      chan struct{} // there may be something to send unsolicited
 
 	mu          sync.Mutex
 	iin         uint16
@@ -35,7 +37,9 @@ func New(config Config) *Outstation {
 	if config.Lock == nil {
 		config.Lock = new(sync.Mutex)
 	}
-	return &Outstation{config: config, iin: dnp3app.IINRestart, changed: make(chan struct{}, 1)}
+	o := &Outstation{config: config, iin: dnp3app.IINRestart, changed: make(chan struct{}, 1)}
+	o.quirked.Store(&config.Quirks)
+	return o
 }
 
 // Restart sets IINRestart, and forgets events, selections and which classes

@@ -7,7 +7,8 @@ type item struct {
 	group, variation uint8
 	qualifier        dnp3app.Qualifier
 	dnp3app.Object
-	event uint64 // its id, if it is one
+	event    uint64 // its id, if it is one
+	verbatim []byte
 }
 
 // part is the objects of one fragment.
@@ -23,6 +24,14 @@ func pack(items []item, maxFragment int) []part {
 	parts := []part{{}}
 	for len(items) > 0 {
 		first, p := items[0], &parts[len(parts)-1]
+		if first.verbatim != nil {
+			if len(p.objects) > 0 && dnp3app.ResponseHeaderSize+len(p.objects)+len(first.verbatim) > maxFragment {
+				parts = append(parts, part{})
+				continue
+			}
+			p.objects, p.events, items = append(p.objects, first.verbatim...), append(p.events, first.event), items[1:]
+			continue
+		}
 		layout := dnp3app.Lookup(first.group, first.variation)
 		room := maxFragment - dnp3app.ResponseHeaderSize - len(p.objects) - longestHeader
 		if layout.Relative() {

@@ -27,13 +27,15 @@ func (o *Outstation) read(request dnp3app.Fragment) (items []item, iin uint16) {
 			return 0
 		case h.Group == dnp3app.GroupClass && h.Variation >= 2 && h.Variation <= 4:
 			return r.choose(h.Header, 0, func(e *Event) bool { return e.Class == h.Variation-1 })
+		case h.Group == dnp3app.GroupFile && o.config.Files != nil:
+			return r.choose(h.Header, 0, func(e *Event) bool { return e.Group == h.Group && e.Variation == h.Variation })
 		case h.Group == dnp3app.GroupClass, h.Variation != 0 && dnp3app.Lookup(h.Group, h.Variation) == nil:
 			return dnp3app.IINUnknownObject
 		case dnp3app.StaticGroup(h.Group) != h.Group:
 			return r.choose(h.Header, h.Variation, func(e *Event) bool { return e.Group == h.Group })
 		case h.Group == dnp3app.GroupTime && h.Variation <= 1:
 			now := dnp3app.Object{Time: o.Now().UnixMilli()}
-			r.static = append(r.static, item{h.Group, 1, dnp3app.Count8, now, 0})
+			r.static = append(r.static, item{h.Group, 1, dnp3app.Count8, now, 0, nil})
 			return 0
 		}
 		var indexes []uint16
@@ -43,15 +45,25 @@ func (o *Outstation) read(request dnp3app.Fragment) (items []item, iin uint16) {
 		return r.points(h.Header, indexes, o.config.RefuseGaps)
 	})
 	slices.SortFunc(r.events, func(a, b item) int { return cmp.Compare(a.event, b.event) })
-	return append(r.events, r.static...), iin
+	return append(o.limit(r.events), r.static...), iin
+}
+
+// limit returns the events that one response may have.
+func (o *Outstation) limit(events []item) []item {
+	if most := o.quirks().EventsPerResponse; most > 0 {
+		return events[:min(most, len(events))]
+	}
+	return events
 }
 
 func (r *reading) choose(h dnp3app.Header, variation uint8, wanted func(*Event) bool) (iin uint16) {
 	limit := math.MaxInt
-	if h.Qualifier.IsCount() {
-		limit = h.Count
-	} else if h.Qualifier != dnp3app.AllPoints {
+	switch counts := r.quirks().Counts; {
+	case h.Qualifier == dnp3app.AllPoints:
+	case !h.Qualifier.IsCount() || counts == RefuseCounts:
 		return dnp3app.IINParameter
+	case counts == HonourCounts:
+		limit = h.Count
 	}
 	if !r.loaded {
 		r.waiting, r.loaded = r.waitingEvents(), true
@@ -106,7 +118,7 @@ func (r *reading) points(h dnp3app.Header, indexes []uint16, allOrNone bool) (ii
 			iin = dnp3app.IINParameter
 			continue
 		}
-		r.static = append(r.static, item{h.Group, variation, r.qualifier(h.Qualifier, layout), point, 0})
+		r.static = append(r.static, item{h.Group, variation, r.qualifier(h.Qualifier, layout), point, 0, nil})
 	}
 	if len(r.static) == start && db.Indexes(h.Group) == nil {
 		return dnp3app.IINUnknownObject

@@ -23,8 +23,15 @@ func (s *session) handle(request dnp3app.Fragment) answer {
 	config := &s.config
 	selected := s.selection
 	s.selection = selection{}
+	if slices.Contains(config.Unsupported, request.Function) {
+		return indicating(dnp3app.IINNoFunction)
+	}
+	if a, ok := s.serveFile(request); ok {
+		return a
+	}
 	switch f := request.Function; {
-	case slices.Contains(config.Unsupported, f):
+	case (f == dnp3app.FreezeAtTime || f == dnp3app.FreezeAtTimeNoAck) && config.FreezeAt != nil:
+		return indicating(s.freezeAt(request))
 	case f == dnp3app.Read:
 		items, iin := s.read(request)
 		return answer{parts: pack(items, config.MaxFragment), iin: iin}
@@ -55,6 +62,16 @@ func (s *session) handle(request dnp3app.Fragment) answer {
 	return indicating(dnp3app.IINNoFunction)
 }
 
+func (o *Outstation) freezeAt(request dnp3app.Fragment) (iin uint16) {
+	var when dnp3app.Object
+	return o.eachHeader(request, func(h *dnp3app.Reader) uint16 {
+		if h.Group == dnp3app.GroupTime && h.NextObject(&when) {
+			return 0
+		}
+		return o.config.FreezeAt(time.UnixMilli(when.Time).UTC(), time.Duration(when.Value)*time.Millisecond, h.Header)
+	})
+}
+
 func delay(d time.Duration) answer {
 	const fine = 2
 	millis := dnp3app.Object{Value: float64(d.Milliseconds())}
@@ -69,6 +86,9 @@ func (o *Outstation) eachHeader(request dnp3app.Fragment, do func(*dnp3app.Reade
 		var refused uint16
 		if o.config.Check != nil {
 			refused = o.config.Check(request.Function, r.Header)
+		}
+		if o.quirks().lacks(r.Header) {
+			refused = dnp3app.IINUnknownObject
 		}
 		if iin |= refused; refused == 0 {
 			iin |= do(&r)

@@ -1,6 +1,7 @@
 package dnp3sim
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -20,6 +21,9 @@ type session struct {
 	secondary dnp3link.Secondary
 	fcb       dnp3link.Control
 
+	speaks             bool // unasked
+	heard, statusAsked time.Time
+
 	selection   selection
 	recorded    time.Time // by the LAN procedure
 	solicited   *awaited
@@ -36,7 +40,11 @@ type awaited struct {
 
 func (s *session) receive(frame dnp3link.Frame) {
 	s.noticeRestart()
-	s.master = frame.Source
+	s.master, s.heard = frame.Source, time.Now()
+	if frame.Control.Function() == dnp3link.LinkStatus && !s.statusAsked.IsZero() {
+		s.statusAsked = time.Time{}
+		s.keepAlives.Add(1)
+	}
 	if frame.Control&dnp3link.Primary == 0 {
 		return
 	}
@@ -59,7 +67,7 @@ func (s *session) receive(frame dnp3link.Frame) {
 	}
 	s.requests.Add(1)
 	s.solicited, s.unsolicited.deferred = nil, nil
-	if request.Function == dnp3app.Read && s.unsolicited.awaited != nil && !broadcast {
+	if request.Function == dnp3app.Read && s.unsolicited.awaited != nil && !broadcast && !s.quirks().NoDeferring {
 		request.Objects = slices.Clone(request.Objects)
 		s.unsolicited.deferred = &request
 		return
@@ -109,12 +117,16 @@ func (s *session) respond(control dnp3app.Control, a answer) {
 		if a.parts = a.parts[1:]; len(a.parts) == 0 {
 			control |= dnp3app.FIN
 		}
+		if s.quirks().NoConfirm {
+			s.release(p.events)
+			p.events = nil
+		}
 		if len(p.events) > 0 || len(a.parts) > 0 && s.config.FragmentGap == nil {
 			control |= dnp3app.CON
 		}
 		s.send(dnp3app.Fragment{Control: control, Function: dnp3app.Response, IIN: a.iin, Objects: p.objects})
 		if control.Has(dnp3app.CON) {
-			s.solicited = &awaited{control, p, a, time.Now().Add(s.config.ConfirmTimeout)}
+			s.solicited = &awaited{control, p, a, time.Now().Add(s.confirmTimeout())}
 		}
 		if control&(dnp3app.CON|dnp3app.FIN) != 0 {
 			return
@@ -149,13 +161,20 @@ func (s *session) frame(control dnp3link.Control) dnp3link.Frame {
 
 // send writes a fragment. A failure shows in the next read.
 func (s *session) send(fragment dnp3app.Fragment) {
-	octets := fragment.Append(nil)
-	for offset := 0; offset < len(octets); offset += dnp3link.MaxSegment {
+	octets, quirks := fragment.Append(nil), s.quirks()
+	if quirks.RenumbersSegments {
+		s.segmenter = dnp3link.Segmenter{}
+	}
+	size := min(cmp.Or(quirks.SegmentSize, dnp3link.MaxSegment), dnp3link.MaxSegment)
+	for offset := 0; offset < len(octets); offset += size {
+		if offset > 0 {
+			time.Sleep(quirks.SegmentGap)
+		}
 		control := dnp3link.UnconfirmedData
 		if s.config.LinkConfirm {
 			s.fcb ^= dnp3link.FCB
 			control = dnp3link.ConfirmedData | dnp3link.FCV | s.fcb
 		}
-		_, _ = s.stream.Write(s.segmenter.Append(nil, s.frame(control), octets, offset))
+		_, _ = s.stream.Write(s.segmenter.AppendSized(nil, s.frame(control), octets, offset, size))
 	}
 }

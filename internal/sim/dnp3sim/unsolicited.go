@@ -12,13 +12,17 @@ type unsolicited struct {
 	number   uint8
 	awaited  *awaited
 	deferred *dnp3app.Fragment
+	resumes  time.Time // after giving up
 }
 
-// reportUnsolicited runs for as long as the connection does.
-func (s *session) reportUnsolicited() {
+// speakUnasked runs for as long as the connection does.
+func (s *session) speakUnasked() {
 	for {
 		s.busy.Wait()
-		wait := s.nextUnsolicited()
+		wait := s.nextKeepAlive()
+		if s.config.Unsolicited {
+			wait = min(wait, s.nextUnsolicited())
+		}
 		s.busy.Leave()
 		select {
 		case <-s.changed:
@@ -32,15 +36,22 @@ func (s *session) reportUnsolicited() {
 // nextUnsolicited sends what is due, and returns when to look again.
 func (s *session) nextUnsolicited() time.Duration {
 	s.noticeRestart()
-	u, timeout := &s.unsolicited, s.config.ConfirmTimeout
+	u, timeout := &s.unsolicited, s.confirmTimeout()
 	for _, w := range []*awaited{s.solicited, u.awaited} {
 		if w != nil && time.Until(w.expires) > 0 {
 			return time.Until(w.expires)
 		}
 	}
-	if u.deferred != nil {
+	givesUp := u.awaited != nil && s.quirks().NoRepeats
+	if givesUp {
+		u.resumes = time.Now().Add(timeout)
+	}
+	if u.deferred != nil || givesUp {
 		s.endUnsolicited()
 		return 0
+	}
+	if rest := time.Until(u.resumes); rest > 0 {
+		return rest
 	}
 	p, due := s.dueUnsolicited()
 	switch {
@@ -54,7 +65,15 @@ func (s *session) nextUnsolicited() time.Duration {
 	s.config.Lock.Lock()
 	iin := s.indications()
 	s.config.Lock.Unlock()
-	s.send(dnp3app.Fragment{Control: u.awaited.control, Function: dnp3app.Unsolicited, IIN: iin, Objects: u.awaited.objects})
+	fragment := dnp3app.Fragment{Control: u.awaited.control, Function: dnp3app.Unsolicited, IIN: iin, Objects: u.awaited.objects}
+	if s.quirks().NoConfirm && len(u.awaited.events) > 0 {
+		fragment.Control &^= dnp3app.CON
+		s.send(fragment)
+		s.release(u.awaited.events)
+		u.awaited = nil
+		return 0
+	}
+	s.send(fragment)
 	u.awaited.expires = time.Now().Add(timeout)
 	return timeout
 }
@@ -74,7 +93,7 @@ func (o *Outstation) dueUnsolicited() (p part, due bool) {
 			items = append(items, e.item(0))
 		}
 	}
-	return pack(items, o.config.MaxFragment)[0], len(items) > 0
+	return pack(o.limit(items), o.config.MaxFragment)[0], len(items) > 0
 }
 
 func (s *session) unsolicitedConfirmed(control dnp3app.Control) {

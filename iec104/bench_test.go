@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"testing"
+	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
@@ -94,6 +95,33 @@ func TestSteadyPollsAllocateNothing(t *testing.T) {
 // system calls, with the station's share included.
 func BenchmarkInterrogateInMemory(b *testing.B) {
 	poll := interrogator(b, cannedInterrogation(b))
+	b.ReportAllocs()
+	for b.Loop() {
+		poll()
+	}
+}
+
+// plainInterrogator is interrogator as most programs have it: with a deadline for
+// each call, and no buffer of its own.
+func plainInterrogator(t testing.TB, client *station.Client) func() {
+	return func() {
+		ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+		defer cancel()
+		if objects, err := client.Interrogate(ctx, station.All); err != nil || len(objects) != 60 {
+			t.Errorf("%d objects: %v", len(objects), err)
+		}
+	}
+}
+
+func TestPlainInterrogationAllocatesOnlyItsResult(t *testing.T) {
+	client, ctx := cannedInterrogation(t), t.Context()
+	if n := testing.AllocsPerRun(200, func() { _, _ = client.Interrogate(ctx, station.All) }); n != 1 {
+		t.Errorf("%v allocations", n)
+	}
+}
+
+func BenchmarkPlainInterrogateInMemory(b *testing.B) {
+	poll := plainInterrogator(b, cannedInterrogation(b))
 	b.ReportAllocs()
 	for b.Loop() {
 		poll()

@@ -39,6 +39,10 @@ func BenchmarkInterrogate(b *testing.B) {
 		_, client := open(b, endpoint, iec104.Config{})
 		return interrogator(b, client)
 	})
+	run("plain", func(b *testing.B) func() {
+		_, client := open(b, endpoint, iec104.Config{})
+		return plainInterrogator(b, client)
+	})
 	run("bare", func(b *testing.B) func() { return bareInterrogator(b, strings.TrimPrefix(endpoint, "tcp://")) })
 }
 

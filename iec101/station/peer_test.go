@@ -1,10 +1,14 @@
 package station_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"io"
+	"net"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -18,18 +22,21 @@ import (
 )
 
 // Each variable holds the endpoint of a live slave that is set up as
-// docs/reference/iec60870-interoperability.md says.
+// docs/internals/iec60870-procedures.md says.
 const (
 	peer104Variable        = "GRIDPOLL_IEC104_PEER"
 	peerUnbalancedVariable = "GRIDPOLL_IEC101_UNBALANCED_PEER"
 	peerBalancedVariable   = "GRIDPOLL_IEC101_BALANCED_PEER"
+	peerReversedVariable   = "GRIDPOLL_IEC101_REVERSED_PEER"
 )
 
 // The slave's addresses that do more than remember a command.
 const (
-	peerRefuses = 5010
-	peerFloods  = 5014
-	peerClock   = 5015
+	peerRefuses   = 5010
+	peerDownloads = 5012
+	peerBuffers   = 5013
+	peerFloods    = 5014
+	peerClock     = 5015
 )
 
 var peerTime = time.Date(2024, 3, 15, 12, 34, 56, 789e6, time.UTC)
@@ -86,15 +93,21 @@ func TestPeer104(t *testing.T) {
 	})
 }
 
-func TestPeerUnbalanced(t *testing.T) { peer101(t, peerUnbalancedVariable, iec101.Config{}) }
+func TestPeerUnbalanced(t *testing.T) { peer101(t, peerUnbalancedVariable, iec101.Config{}, 1) }
 
-func TestPeerBalanced(t *testing.T) { peer101(t, peerBalancedVariable, iec101.Config{Balanced: true}) }
+func TestPeerBalanced(t *testing.T) {
+	peer101(t, peerBalancedVariable, iec101.Config{Balanced: true}, 1)
+}
 
-func peer101(t *testing.T, variable string, config iec101.Config) {
+func TestPeerReversed(t *testing.T) {
+	peer101(t, peerReversedVariable, iec101.Config{Balanced: true, ReverseDIR: true, OwnLinkAddress: new(uint16(2))}, 3)
+}
+
+func peer101(t *testing.T, variable string, config iec101.Config, linkAddress uint16) {
 	line, err := iec101.Open(peerEndpoint(t, variable), config)
 	peerCheck(t, err)
 	defer line.Close()
-	settings := iec101.ClientConfig{LinkAddress: new(uint16(1)), Timeout: 3 * time.Second}
+	settings := iec101.ClientConfig{LinkAddress: &linkAddress, Timeout: 3 * time.Second}
 	client, err1 := line.Client(1, settings)
 	stranger, err2 := line.Client(2, settings)
 	peerCheck(t, err1, err2)
@@ -110,6 +123,9 @@ func (p peer) run(t *testing.T, events int) {
 	t.Run("reset", p.reset)
 	t.Run("refusals", p.refusals)
 	t.Run("events", func(t *testing.T) { p.events(t, events) })
+	t.Run("20,000 points", p.manyPoints)
+	t.Run("backlog", p.backlog)
+	t.Run("files", p.files)
 	if s := p.stats(); s.BadFrames+s.Timeouts+s.Reconnects > 0 {
 		t.Errorf("the link had trouble: %+v", s)
 	}
@@ -278,4 +294,117 @@ func (p peer) events(t *testing.T, n int) {
 	if next != n {
 		t.Errorf("%d of %d events: %v", next, n, err)
 	}
+}
+
+func (p peer) manyPoints(t *testing.T) {
+	objects, err := p.Interrogate(t.Context(), 2)
+	peerCheck(t, err)
+	peerWant(t, 20_000, len(objects))
+	for i, o := range objects {
+		if o.Address != uint32(i+1) || o.Value != 100.5+float64(i) {
+			t.Fatalf("object %d is %+v", i, o)
+		}
+	}
+}
+
+// backlog starts up as masters usually do, on a slave that has 2,000 events waiting.
+func (p peer) backlog(t *testing.T) {
+	const events = 2000
+	peerCheck(t, p.Execute(t.Context(), station.Command{Type: asdu.FloatSetpoint, Address: peerBuffers, Value: events}))
+	time.Sleep(4 * time.Second)
+	peerCheck(t, p.SyncClock(t.Context()))
+	p.interrogate(t)
+	peerWant(t, events, p.count(t, events, nil))
+}
+
+// count listens until the slave has counted to n, and returns how many events that took.
+func (p peer) count(t *testing.T, n int, halfway func()) (deliveries int) {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
+	next := 0
+	err := p.Listen(ctx, func(e station.Event) error {
+		if e.ASDU.Type != asdu.FloatCP56 {
+			return nil
+		}
+		if deliveries++; e.ASDU.Objects[0].Value != float64(next) {
+			return nil
+		}
+		if next++; next == n {
+			cancel()
+		} else if next == n/2 && halfway != nil {
+			halfway()
+		}
+		return nil
+	})
+	if next != n {
+		t.Errorf("%d of %d events: %v", next, n, err)
+	}
+	return deliveries
+}
+
+func (p peer) files(t *testing.T) {
+	ctx, created := t.Context(), asdu.Stamp{At: peerTime}
+	files, err := p.Directory(ctx, 0)
+	peerCheck(t, err)
+	record := station.File{Address: 30_000, Name: station.DisturbanceRecord, Size: 100_000, Created: created}
+	peerWant(t, []station.File{record, {Address: 30_001, Created: created, Subdirectory: true}}, files)
+
+	for _, missing := range []station.File{{Address: 30_000, Name: 9}, {Address: 9}} {
+		if _, err := p.Download(ctx, io.Discard, missing, station.DownloadOptions{}); !errors.Is(err, gridpoll.ErrRefused) {
+			t.Errorf("%+v: %v", missing, err)
+		}
+	}
+	want := make([]byte, record.Size)
+	for i := range want {
+		want[i] = byte(i % 251)
+	}
+	before, err := p.Read(ctx, peerDownloads)
+	var got bytes.Buffer
+	_, downloadErr := p.Download(ctx, &got, record, station.DownloadOptions{})
+	if peerCheck(t, err, downloadErr); !bytes.Equal(got.Bytes(), want) {
+		t.Errorf("the %d bytes are not the file's", got.Len())
+	}
+	p.understood(t, peerDownloads, before.Value+1, time.Time{})
+}
+
+// TestPeerStandby has two connections to the slave, and cuts the one that carries data.
+func TestPeerStandby(t *testing.T) {
+	const events = 2000
+	endpoint := peerEndpoint(t, peer104Variable)
+	relay, cut := peerRelay(t, strings.TrimPrefix(endpoint, "tcp://"))
+	line, err := iec104.Open(relay, iec104.Config{Standby: []string{endpoint}, KeepStandby: true, T1: 3 * time.Second, T3: time.Second})
+	peerCheck(t, err)
+	defer line.Close()
+	client, err := line.Client(1, iec104.ClientConfig{})
+	peerCheck(t, err, line.Start(t.Context()))
+	time.Sleep(5 * time.Second) // a standby whose test frames went unanswered would be dialled anew
+	peerWant(t, 1, line.Stats().Reconnects)
+
+	p := peer{Client: client}
+	peerCheck(t, p.Execute(t.Context(), station.Command{Type: asdu.FloatSetpoint, Address: peerBuffers, Value: events}))
+	if deliveries := p.count(t, events, cut); deliveries > events+2*12 {
+		t.Errorf("%d deliveries", deliveries)
+	}
+	p.interrogate(t)
+	peerWant(t, endpoint, client.Endpoint())
+	peerWant(t, 1, line.Stats().Reconnects)
+}
+
+// peerRelay passes one connection on to an address, until it is cut.
+func peerRelay(t *testing.T, address string) (endpoint string, cut func()) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	peerCheck(t, err)
+	far, err := net.Dial("tcp", address)
+	peerCheck(t, err)
+	cut = func() { _ = far.Close() }
+	t.Cleanup(func() { cut(); _ = listener.Close() })
+	go func() {
+		near, err := listener.Accept()
+		if _ = listener.Close(); err == nil {
+			go func() { _, _ = io.Copy(far, near) }()
+			_, _ = io.Copy(near, far)
+			_ = near.Close()
+		}
+	}()
+	return "tcp://" + listener.Addr().String(), cut
 }

@@ -17,6 +17,7 @@ type exchange struct {
 	*poller
 	function ft12.Control
 	call     *iecapp.Call // whose request to send
+	control  bool         // that is one
 	frame    []byte
 	attempts int
 	limit    int  // of attempts
@@ -41,7 +42,7 @@ func (p *poller) transact(ctx context.Context, function ft12.Control, call *ieca
 	x := &p.exchange
 	*x = exchange{poller: p, function: function, frame: x.frame[:0], limit: 1 + p.retries, badBefore: p.wire.Count.BadFrames.Load()}
 	if function == ft12.SendConfirm {
-		x.call = call
+		x.call, x.control = call, call.IsControl()
 	}
 	if p.device.Silent() {
 		x.limit = 1
@@ -49,10 +50,36 @@ func (p *poller) transact(ctx context.Context, function ft12.Control, call *ieca
 	return p.bus.run(ctx)
 }
 
+// resume takes up the repetitions of a suspended frame.
+func (p *poller) resume(ctx context.Context) (outcome, error) {
+	was := p.suspended
+	p.suspended = suspension{}
+	p.exchange = exchange{
+		poller: p, function: was.function, frame: was.frame, attempts: was.attempts, limit: max(1+p.retries, was.attempts+1),
+		badBefore: p.wire.Count.BadFrames.Load(),
+	}
+	o, err := p.bus.run(ctx)
+	o.ready = o.ready && !p.flush.Load()
+	return o, err
+}
+
+// suspend ends the turn between two repetitions, so that a station that has just
+// fallen silent holds a control up for one time-out only.
+func (x *exchange) suspend() outcome {
+	x.suspended = suspension{frame: x.frame, function: x.function, attempts: x.attempts}
+	x.frame = nil
+	return outcome{sent: x.call != nil, more: true}
+}
+
+func (x *exchange) mayYield() bool { return x.wire.ControlWaits() && !x.control }
+
 // run takes the exchange on from wherever it stands.
 func (b *bus) run(ctx context.Context) (o outcome, err error) {
 	x := &b.exchange
 	for err == nil || (errors.Is(err, gridpoll.ErrTimeout) && x.attempts < x.limit) {
+		if err != nil && x.mayYield() {
+			return x.suspend(), nil
+		}
 		if !x.waiting {
 			if err = x.send(ctx); err != nil {
 				break
@@ -79,7 +106,7 @@ func (b *bus) run(ctx context.Context) (o outcome, err error) {
 		x.device.Failed(b.conn)
 		b.checkConn()
 	}
-	return outcome{sent: x.function == ft12.SendConfirm && x.attempts > 0}, err
+	return outcome{sent: x.call != nil && x.attempts > 0}, err
 }
 
 // explain adds to a time-out what has come in place of a reply.
@@ -177,14 +204,14 @@ func (x *exchange) complete(reply ft12.Frame) (outcome, error) {
 	if err := linkRefusal(x.function, reply); err != nil {
 		x.device.Answered()
 		x.lose(err)
-		return outcome{sent: sending}, err
+		return outcome{sent: x.call != nil}, err
 	}
 	if x.attempts > 1 {
 		x.doubled = x.doubled || sending
 		x.copies.expect(reply, x.attempts-1-x.passedOver(reply), x.timeout)
 	}
 	o := x.accept(x.function, reply)
-	if o.sent = sending && !o.busy; sending && o.busy && x.call != nil {
+	if o.sent = x.call != nil && !o.busy; x.call != nil && o.busy {
 		x.call.Disarm()
 	}
 	return o, nil

@@ -67,8 +67,12 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose) (o ou
 			why = pressing
 		}
 	}
-	o, err = p.transact(ctx, p.next(why), call)
-	if err == nil && p.arrears != square {
+	if p.suspended.frame != nil {
+		o, err = p.resume(ctx)
+	} else {
+		o, err = p.transact(ctx, p.next(why), call)
+	}
+	if err == nil && p.arrears != square && p.suspended.frame == nil {
 		// E5 has no address, so a second copy must not reach another station's turn.
 		_, _ = p.transact(ctx, ft12.RequestStatus, nil) // a failure shows in the link's state
 	}

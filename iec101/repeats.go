@@ -3,6 +3,8 @@ package iec101
 import (
 	"sync/atomic"
 	"time"
+
+	"github.com/gridpoll/gridpoll/internal/codec/ft12"
 )
 
 // This file keeps track of the replies that a station may yet send to frames that
@@ -42,9 +44,18 @@ type repeats struct {
 	// The request was repeated, so a station that keeps no frame count answers twice.
 	doubled bool
 	copies  copies
+	// suspended is a frame whose repetitions have made way for a control. It must be
+	// the next to this station, since the frame count stands still until it is answered.
+	suspended suspension
 	// Till then, an answer that has been written off may still come.
 	doubtUntil time.Time
 	reorders   atomic.Bool // a reply has been overtaken since the latest write-off
+}
+
+type suspension struct {
+	frame    []byte // nil if there is none
+	function ft12.Control
+	attempts int
 }
 
 func (r *repeats) note(event repeatEvent) { r.arrears = arrearsAfter[r.arrears][event] }

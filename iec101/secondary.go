@@ -148,6 +148,7 @@ func (s *secondary) salvage(f ft12.Frame) {
 // lose takes the link down.
 func (s *secondary) lose(cause error) {
 	s.link.move(linkLost)
+	s.suspended = suspension{}
 	s.urgent.Store(false)
 	s.mux.Down(cause)
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -155,4 +156,49 @@ func TestDownloadLetsANeighbourTakeTurns(t *testing.T) {
 			t.Errorf("%d bytes beside %d reads: %v", got.Len(), reads, err)
 		}
 	})
+}
+
+func TestRepetitionsMakeWayForAControl(t *testing.T) {
+	for _, comesBack := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			var deaf atomic.Bool
+			server := simline.New(func(conn io.ReadWriteCloser) {
+				iecsim.Unbalanced(1, slaveAt(1), slaveAt(2))(filtered{conn, func(f ft12.Frame) bool { return f.Address == 1 && deaf.Load() }})
+			})
+			defer server.Close()
+			line, silent, err := readSlave(t, "", iec101.Config{Dial: server.Dial}, 1)
+			neighbour, _ := line.Client(2, iec101.ClientConfig{})
+			if err = errors.Join(err, neighbour.SyncClock(t.Context())); err != nil {
+				t.Fatal(err)
+			}
+			deaf.Store(true)
+			read := make(chan error)
+			go func() { _, err := silent.Read(t.Context(), 7); read <- err }()
+			time.Sleep(100 * time.Millisecond)
+			began := time.Now()
+			deaf.Store(!comesBack)
+			if err := neighbour.ResetProcess(t.Context(), 1); err != nil {
+				t.Error(err)
+			}
+			if took := time.Since(began); took > 2100*time.Millisecond { // a time-out before the request, and one before its answer
+				t.Errorf("took %v", took)
+			}
+			if err := <-read; (err == nil) != comesBack || (silent.Generation() == 0) != comesBack {
+				t.Errorf("generation %d: %v", silent.Generation(), err)
+			}
+		})
+	}
+}
+
+// filtered loses some of a slave's frames.
+type filtered struct {
+	io.ReadWriteCloser
+	loses func(ft12.Frame) bool
+}
+
+func (c filtered) Write(b []byte) (int, error) {
+	if f, _, _ := ft12.AddressSize(1).Scan(b); c.loses(f) {
+		return len(b), nil
+	}
+	return c.ReadWriteCloser.Write(b)
 }

@@ -1,6 +1,7 @@
 package iec104_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 	"github.com/gridpoll/gridpoll/iec104"
+	"github.com/gridpoll/gridpoll/internal/codec/iecfile"
 	"github.com/gridpoll/gridpoll/internal/sim/iecsim"
 	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
@@ -91,12 +93,36 @@ func Example_listen() {
 	// true
 }
 
+// Fetch a station's disturbance records.
+func Example_download() {
+	client, stop := simulatedClient()
+	defer stop()
+	ctx := context.Background()
+
+	files, err := client.Directory(ctx, 0)
+	if err != nil {
+		log.Panic(err)
+	}
+	for _, file := range files {
+		if file.Name != station.DisturbanceRecord {
+			continue
+		}
+		var record bytes.Buffer
+		if _, err := client.Download(ctx, &record, file, station.DownloadOptions{MaxSize: 1 << 20}); err != nil {
+			log.Panic(err)
+		}
+		fmt.Println("record", file.Address, "has", record.Len(), "bytes")
+	}
+	// Output: record 30000 has 4096 bytes
+}
+
 func simulatedStation() (endpoint string, stop func()) {
 	rtu := &iecsim.RTU{Common: 1, RequireSelect: true}
 	rtu.Set(asdu.Object{Type: asdu.DoublePoint, Address: 100, Value: asdu.DoubleOff})
 	rtu.Set(asdu.Object{Type: asdu.Float, Address: 200, Value: 230.5})
 	rtu.Set(asdu.Object{Type: asdu.DoubleCommand, Address: 5000})
-	server := simline.New((&iecsim.Server104{Station: &iecsim.Station{Handle: rtu.Handle}}).Serve)
+	files := &iecsim.Files{Codec: iecfile.Codec{AddressSize: 3}, Files: []iecsim.File{{Address: 30000, Name: 2, Content: make([]byte, 4096)}}}
+	server := simline.New((&iecsim.Server104{Station: &iecsim.Station{Handle: files.Before(rtu.Handle)}}).Serve)
 	endpoint, err := server.ListenTCP()
 	if err != nil {
 		log.Panic(err)

@@ -21,6 +21,8 @@ func newParts() []part {
 	return []part{
 		&jsonPart{},
 		&natsPart{},
+		&mqttPart{},
+		&influxPart{},
 	}
 }
 

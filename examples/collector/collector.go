@@ -24,9 +24,6 @@ import (
 // At a stop, the outputs get this long to finish.
 const flushTime = 3 * time.Second
 
-// Without -data, a little history is kept in memory for the page and the CSV.
-var inMemory = store.Config{MaxBytes: 16 << 20, Keep: 48 * time.Hour, KeepLong: 35 * 24 * time.Hour}
-
 // collector joins the poller to the store and the outputs.
 type collector struct {
 	*options
@@ -63,7 +60,7 @@ func (c *collector) run(ctx context.Context, meters []fleet.Meter) (err error) {
 	c.abort, c.unserved = abort, func() int { return 0 }
 	c.serveLines = func(ctx context.Context) { c.serveAll(ctx, func(string) bool { return false }) }
 
-	if c.store, err = c.openStore(); err != nil {
+	if c.store, err = c.openStore(len(meters)); err != nil {
 		return fmt.Errorf("-data: %w", err)
 	}
 	defer func() { err = errors.Join(err, c.store.Close()) }()
@@ -94,10 +91,11 @@ func (c *collector) run(ctx context.Context, meters []fleet.Meter) (err error) {
 	return nil
 }
 
-func (c *collector) openStore() (*store.Store, error) {
+// openStore keeps a little history in memory if there is no -data.
+func (c *collector) openStore(meters int) (*store.Store, error) {
 	config := c.data
 	if config.Dir == "" {
-		config = inMemory
+		config = store.Config{MaxBytes: 16<<20 + int64(meters)*8<<10, Keep: 2 * day, KeepLong: 35 * day}
 	}
 	config.Logger = c.log
 	return store.Open(config)

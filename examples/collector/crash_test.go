@@ -225,7 +225,7 @@ func TestASharedConnectionLosesNoEventWhenItIsGivenUp(t *testing.T) {
 			}
 			natstest.Eventually(t, "waiting events", func() bool { return p.sum("gridpoll_nats_events_waiting") >= 3 })
 			if how == "lost lease" {
-				p.awaitHealth(503, "1 lines are not polled")
+				p.awaitHealth(503, "lines are not polled (1)")
 				p.await("gridpoll_lines_served", 0)
 				p.await("gridpoll_lines_unserved", 1)
 			}

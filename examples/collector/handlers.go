@@ -53,7 +53,7 @@ func (c *collector) onResult(ctx context.Context, result poller.Result) {
 	}
 	c.logPoll(m, group, result)
 	if result.Err != nil {
-		if m.identifyFrom = (time.Time{}); m.overflow != nil {
+		if m.failed = true; m.overflow != nil {
 			m.overflow.interrupted()
 		}
 		c.board.Record(result, nil)

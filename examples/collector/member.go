@@ -29,6 +29,8 @@ type member struct {
 	counters     guard.State
 	serial       string
 	identifyFrom time.Time
+	answered     time.Time            // when a poll last succeeded
+	failed       bool                 // one has since
 	anonymous    bool                 // it cannot say which unit it is
 	warned       map[string]time.Time // by group
 
@@ -76,12 +78,17 @@ func (m *member) release(hungUp bool) {
 
 const (
 	identifyEvery   = 10 * time.Minute
+	exchangeTime    = 5 * time.Second // nobody exchanges a meter in less
 	identifyTimeout = 5 * time.Second
 )
 
 // identify asks for the serial number, by which an exchanged meter is noticed: at
-// the start, after a failed poll, and now and then.
+// the start, after an outage, and now and then. It follows each successful poll.
 func (m *member) identify(ctx context.Context) (identity meters.Identity, ok bool) {
+	if m.failed && time.Since(m.answered) >= exchangeTime {
+		m.identifyFrom = time.Time{}
+	}
+	m.answered, m.failed = time.Now(), false
 	identifier, can := m.meter.(meters.Identifier)
 	if !can || m.anonymous || time.Now().Before(m.identifyFrom) || m.held != nil && !m.held() {
 		return identity, false

@@ -63,9 +63,9 @@ func (s *sharing) err(patience time.Duration) error {
 	defer s.mu.Unlock()
 	switch {
 	case s.unserved > 0 && s.failure != nil:
-		return fmt.Errorf("%d lines are not polled, since leases cannot be renewed: %w", s.unserved, s.failure)
+		return fmt.Errorf("leases cannot be renewed, so lines are not polled (%d): %w", s.unserved, s.failure)
 	case s.unserved > 0 && time.Since(s.since) > patience:
-		return fmt.Errorf("no collector polls %d lines", s.unserved)
+		return fmt.Errorf("some lines have no collector (%d)", s.unserved)
 	}
 	return nil
 }

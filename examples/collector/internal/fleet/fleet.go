@@ -1,6 +1,6 @@
 // Package fleet reads a fleet file: which meters there are, and what to read
-// from each. docs/reference/fleet-file.md describes the format. Every later release must
-// open what this one opens, so keys may be added but never changed.
+// from each. docs/reference/fleet-file.md describes the format. Every later release
+// must open what this one opens, so keys may be added but never changed.
 package fleet
 
 import (

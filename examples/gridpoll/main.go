@@ -21,7 +21,9 @@ import (
 	"github.com/gridpoll/gridpoll/internal/suggest"
 )
 
-var verbs = []cli.Verb{scanVerb, infoVerb, read.Verb, rawVerb, checkVerb, eventsVerb, relayVerb, clockVerb, simulateVerb, modelsVerb, versionVerb}
+var verbs = []cli.Verb{
+	scanVerb, infoVerb, read.Verb, rawVerb, checkVerb, eventsVerb, relayVerb, clockVerb, filesVerb, simulateVerb, modelsVerb, versionVerb,
+}
 
 func main() { cli.Main(run) }
 

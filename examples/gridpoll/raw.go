@@ -34,6 +34,8 @@ interrogates the station and its counters, and can keep to ranges such as IOA:10
 	Run: raw,
 }
 
+const maxIOA = 1<<24 - 1
+
 // span is a range of addresses in one of a device's tables.
 type span struct {
 	table       string
@@ -145,7 +147,7 @@ func parseSpans(words []string) (spans []span, err error) {
 		}
 		most := uint32(math.MaxUint16)
 		if s.table == "IOA" {
-			most = 1<<24 - 1
+			most = maxIOA
 		}
 		if s.first, s.last, err = cli.ParseRange(numbers, most); err != nil {
 			return nil, cli.Mistake("%q: %w", word, err)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/gridpoll/gridpoll/examples/internal/cli"
+	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec101/station"
 )
 
@@ -23,12 +24,16 @@ func rawIEC(ctx context.Context, c *cli.Call, client *station.Client, spans []sp
 		if len(spans) > 0 && !slices.ContainsFunc(spans, func(s span) bool { return s.first <= o.Address && o.Address <= s.last }) {
 			continue
 		}
-		stamp := cli.None
-		if o.Time.Valid() {
-			stamp = cli.Time(o.Time.At)
-		}
-		out.Add(cli.Text(fmt.Sprint("IOA:", o.Address)), cli.Number(o.Value), cli.Text(o.Type.String()), cli.Text(o.Quality.String()), stamp)
+		out.Add(cli.Text(fmt.Sprint("IOA:", o.Address)), cli.Number(o.Value), cli.Text(o.Type.String()), cli.Text(o.Quality.String()), iecTime(o.Time))
 		list.add("IOA", o.Address, "", fmt.Sprint(cli.Rounded(o.Value), " as ", o.Type))
 	}
 	return errors.Join(out.Flush(), err)
+}
+
+// iecTime leaves out a time that the station does not vouch for.
+func iecTime(stamp asdu.Stamp) cli.Cell {
+	if !stamp.Valid() {
+		return cli.None
+	}
+	return cli.Time(stamp.At)
 }

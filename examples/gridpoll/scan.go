@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gridpoll/gridpoll/examples/internal/cli"
 	"github.com/gridpoll/gridpoll/meters/discover"
@@ -54,7 +55,10 @@ func scan(ctx context.Context, c *cli.Call) error {
 	out := c.Records("protocol", "address", "model", "endpoint", "serial", "note").Reserve(10, 7, 7, len(d.Endpoint), 8)
 	err = discover.Scan(ctx, discover.Config{
 		Endpoint: d.Endpoint, Protocol: d.Protocol, Addresses: line.Addresses, Timeout: d.Timeout, Exhaustive: *exhaustive,
-		OnProgress: progress.show, OnWarning: progress.warn, Master: d.Master, IEC101: d.IEC101, TLS: d.TLS, Logger: d.Logger,
+		Master: d.Master, IEC101: d.IEC101, TLS: d.TLS, Logger: d.Logger, OnWarning: progress.warn,
+		OnProgress: func(at discover.Progress) {
+			progress.show("at most %v left; %s address %d on %s", at.Left.Round(time.Second), at.Protocol, at.Address, at.Endpoint)
+		},
 	}, func(f discover.Found) error {
 		found = append(found, f)
 		if progress.clear(); f.Clash {

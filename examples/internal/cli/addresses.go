@@ -28,17 +28,17 @@ func ParseAddresses(text string) ([]uint16, error) {
 // ParseRange reads "7", "1-20" or "0x10-0x1F", up to most.
 func ParseRange(text string, most uint32) (first, last uint32, err error) {
 	from, to, isRange := strings.Cut(text, "-")
-	if first, err = parseNumber(from, most); err != nil || !isRange {
+	if first, err = ParseNumber(from, most); err != nil || !isRange {
 		return first, first, err
 	}
-	if last, err = parseNumber(to, most); err == nil && last < first {
+	if last, err = ParseNumber(to, most); err == nil && last < first {
 		err = fmt.Errorf("the range runs backwards: use %d-%d", last, first)
 	}
 	return first, last, err
 }
 
-// parseNumber reads a decimal number, or a hexadecimal one after 0x. "010" is ten.
-func parseNumber(text string, most uint32) (uint32, error) {
+// ParseNumber reads a decimal number, or a hexadecimal one after 0x. "010" is ten.
+func ParseNumber(text string, most uint32) (uint32, error) {
 	base := 10
 	digits, isHex := strings.CutPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")
 	if isHex {

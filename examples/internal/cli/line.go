@@ -8,6 +8,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters/catalog"
@@ -53,10 +54,14 @@ func (c *Call) AddressFlag(addresses *[]uint16, note string) {
 	})
 }
 
-// DeviceFlags declares the flags for a device that is known, but not quite like the others.
+// DeviceFlags declares the flags that only a known device has.
 func (l *Line) DeviceFlags() {
 	flags, quirks := l.call.Flags, &l.Device.Modbus
 	flags.Func("link-address", "the IEC 101 link `address` (default: -address)", optionalAddress(&l.Device.LinkAddress))
+	flags.Func("zone", "the time `zone` of the device's clock, such as Europe/Oslo or Local (default UTC)", func(name string) (err error) {
+		l.Device.Zone, err = time.LoadLocation(name)
+		return err
+	})
 	flags.DurationVar(&l.Device.Gap, "gap", 0, "extra silence before each request")
 	switches := map[string]*bool{
 		"no-probes": &quirks.NoProbes, "any-unit": &quirks.AnyUnit, "any-transaction": &quirks.AnyTransaction,
@@ -77,7 +82,7 @@ func (l *Line) DeviceFlags() {
 
 func optionalAddress(field **uint16) func(string) error {
 	return func(text string) error {
-		address, err := parseNumber(text, math.MaxUint16)
+		address, err := ParseNumber(text, math.MaxUint16)
 		*field = new(uint16(address))
 		return err
 	}

@@ -4,7 +4,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
@@ -30,10 +29,6 @@ type Target struct {
 func (c *Call) MeterFlags() *Meters {
 	m := &Meters{c.LineFlags("(default: a simulated meter)", "(default: the model's usual one)", "(default 1)"), c.ModelFlags()}
 	m.DeviceFlags()
-	c.Flags.Func("zone", "the time `zone` of the meter's clock, such as Europe/Oslo or Local (default UTC)", func(name string) (err error) {
-		m.Device.Zone, err = time.LoadLocation(name)
-		return err
-	})
 	return m
 }
 

@@ -58,8 +58,11 @@ func Integer[N ~int | ~int16 | ~uint16 | ~int32 | ~uint32 | ~int64](n N) Cell {
 // Literal is a cell with a JSON number or truth value, which no format quotes.
 func Literal(text string) Cell { return Cell{text, text, text} }
 
-// Time is a cell with a moment, which a table gives to the millisecond.
+// Time is a cell with a moment, which a table gives to the millisecond. The zero time is none.
 func Time(t time.Time) Cell {
+	if t.IsZero() {
+		return None
+	}
 	return Text(t.Format(time.RFC3339Nano)).Shown(t.Format("2006-01-02T15:04:05.000Z07:00"))
 }
 

@@ -5,10 +5,9 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/examples/internal/cli"
-	"github.com/gridpoll/gridpoll/meters/discover"
 )
 
-// progress shows where a scan is: on a terminal in place, otherwise now and then.
+// progress shows how far a long task is: on a terminal in place, otherwise now and then.
 type progress struct {
 	call   *cli.Call
 	screen *cli.Screen
@@ -22,11 +21,11 @@ func newProgress(c *cli.Call, tracing bool) *progress {
 	return &progress{call: c, screen: cli.NewScreen(c.Err)}
 }
 
-func (p *progress) show(at discover.Progress) {
-	text := fmt.Sprintf("at most %v left; %s address %d on %s", at.Left.Round(time.Second), at.Protocol, at.Address, at.Endpoint)
+func (p *progress) show(format string, args ...any) {
+	text := fmt.Sprintf(format, args...)
 	switch {
 	case p.screen != nil:
-		_ = p.screen.Draw(p.screen.Wrap(text)...) // the scan matters more than its progress
+		_ = p.screen.Draw(p.screen.Wrap(text)...) // the task matters more than its progress
 	case time.Since(p.said) >= 10*time.Second:
 		p.said = time.Now()
 		p.call.Say("%s", text)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"time"
 
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/catalog"
@@ -28,4 +29,27 @@ func Example() {
 	defer meter.Close()
 	fmt.Println(meter.Read(context.Background(), meters.CurrentL1))
 	// Output: [current.l1 12.5 A] <nil>
+}
+
+func ExampleMeter_SetQuirks() {
+	sim, err := metertest.Start(metertest.Config{Model: "sdm630"})
+	if err != nil {
+		log.Panic(err)
+	}
+	defer sim.Close()
+	err = sim.SetQuirks(metertest.Quirks{
+		CloseIdle: 30 * time.Second,
+		Modbus:    metertest.ModbusQuirks{Busy: 3},
+	})
+	if err != nil {
+		log.Panic(err)
+	}
+
+	meter, err := catalog.Open(sim.Device())
+	if err != nil {
+		log.Panic(err)
+	}
+	defer meter.Close()
+	fmt.Println(meter.Read(context.Background(), meters.Frequency))
+	// Output: [frequency 50 Hz] <nil>
 }

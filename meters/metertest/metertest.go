@@ -1,6 +1,6 @@
 // Package metertest runs simulated meters for tests, as net/http/httptest runs
 // HTTP servers. A simulated meter speaks its real protocol, measures a plausible
-// three-phase load, and can be given line faults.
+// three-phase load, and can be given line faults and the quirks of real devices.
 //
 // The simulators are written from the vendors' manuals. They have not been
 // compared with real meters.
@@ -33,7 +33,8 @@ type Config struct {
 	Setup     Setup
 
 	Transport Transport
-	// Listen is the "host:port" that TCP serves on. Empty: a free port on 127.0.0.1.
+	// Listen is the "host:port" that TCP or UDP serves on, or that DialIn calls.
+	// Empty: a free port on 127.0.0.1.
 	Listen string
 	// Baud, if not zero, makes bytes take as long as on a serial wire.
 	Baud int
@@ -50,15 +51,17 @@ const (
 	TCP    Transport = iota // a free port on 127.0.0.1
 	PTY                     // a pseudo-terminal, which is a serial port to its user; Linux only
 	Memory                  // no system resource, so it works under testing/synctest
+	UDP                     // datagrams on a free port, for DNP3 and Modbus TCP
+	DialIn                  // the meter calls your program's listen:// port, as a modem does, and again after a hang-up
 )
 
 // Meter is a running simulated meter. It is safe for concurrent use.
 type Meter struct {
-	device  catalog.Device
-	state   *sim.State
-	wire    *wire
-	listed  *listsim.Device // nil unless the meter is a point list
-	restart func()
+	device catalog.Device
+	state  *sim.State
+	wire   *wire
+	listed *listsim.Device // nil unless the meter is a point list
+	slave  slave
 }
 
 // modelsInCode have a simulator of their own.
@@ -93,7 +96,7 @@ func start(config Config) (*Meter, error) {
 	} else if m.wire, err = newWire(device.Protocol, config); err != nil {
 		return nil, err
 	}
-	if m.restart, err = m.wire.attach(m); err != nil {
+	if m.slave, err = m.wire.attach(m); err != nil {
 		if config.Beside == nil {
 			m.Close()
 		}
@@ -114,6 +117,8 @@ func describe(config Config) (catalog.Device, error) {
 		device.Protocol = cmp.Or(device.Protocol, config.Beside.device.Protocol)
 	case config.Transport == PTY:
 		device.Endpoint = "serial:///pty" // so that the usual protocol is a serial one
+	case config.Transport == UDP:
+		device.Endpoint = "udp://127.0.0.1:1" // likewise
 	}
 	device, err := device.Resolve()
 	if device.Protocol == "iec101" && device.PointList != nil && slices.ContainsFunc(device.PointList.Rows(), needsThreeOctets) {
@@ -172,7 +177,7 @@ func (m *Meter) Restart(setup Setup) error {
 		return fmt.Errorf("metertest: %w", err)
 	}
 	m.state.SetSetup(checked)
-	m.restart()
+	m.slave.restart()
 	return nil
 }
 

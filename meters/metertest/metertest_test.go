@@ -40,7 +40,10 @@ func wantReading(t *testing.T, meter meters.Meter, name meters.Quantity, want fl
 
 func TestEveryModelOnEveryTransport(t *testing.T) {
 	for _, model := range catalog.Models() {
-		for name, transport := range map[string]metertest.Transport{"tcp": metertest.TCP, "pty": metertest.PTY, "memory": metertest.Memory} {
+		for name, transport := range map[string]metertest.Transport{"tcp": metertest.TCP, "pty": metertest.PTY, "memory": metertest.Memory, "udp": metertest.UDP, "listen": metertest.DialIn} {
+			if transport == metertest.UDP && model.Name == "pm130" {
+				continue
+			}
 			t.Run(model.Name+"/"+name, func(t *testing.T) {
 				sim, meter := start(t, metertest.Config{Model: model.Name, Address: 9, Transport: transport})
 				current, before, after := meters.CurrentL2, 104.0, 52.0
@@ -80,6 +83,13 @@ func TestBadInputNamesItsCause(t *testing.T) {
 		"use one of pm296":           starting(metertest.Config{}),
 		"use one of dnp3":            starting(metertest.Config{Model: "sa300", Protocol: "iec101"}),
 		"TCP, PTY or Memory":         starting(metertest.Config{Model: "sa300", Transport: 7}),
+		"runs on udp://":             starting(metertest.Config{Model: "pm130", Transport: metertest.UDP}),
+		"does not run on UDP":        starting(metertest.Config{Model: "pqmii", Protocol: "modbus-rtu", Transport: metertest.UDP}),
+		"missing port":               starting(metertest.Config{Model: "pqmii", Transport: metertest.DialIn, Listen: "127.0.0.1"}),
+		"one of AI, AO":              sim.SetQuirks(metertest.Quirks{Ignores: []string{"HR:1"}}),
+		"not be negative":            sim.SetQuirks(metertest.Quirks{DeafFor: -1}),
+		"at most 249":                sim.SetQuirks(metertest.Quirks{DNP3: metertest.DNP3Quirks{SegmentSize: 250}}),
+		"answer no command":          sim.SetQuirks(metertest.Quirks{IEC: metertest.IECQuirks{NoConfirmation: true, NoTermination: true}}),
 		"50 to 4000000":              starting(metertest.Config{Model: "sa300", Baud: -1}),
 		"1 to 255":                   starting(metertest.Config{Model: "pqmii", Address: 300}),
 		"address 1 is taken":         starting(metertest.Config{Model: "sa300", Beside: sim}),

@@ -17,6 +17,7 @@ type Outstation struct {
 	silent                       atomic.Bool
 	requests                     atomic.Int64
 	quirked                      atomic.Pointer[Quirks]
+	ignores                      atomic.Pointer[func(dnp3app.Fragment) bool]
 	keepAlives, keepAlivesMissed atomic.Int64
 	changed                      chan struct{} // there may be something to send unsolicited
 
@@ -74,6 +75,9 @@ func (o *Outstation) IIN() uint16 {
 
 // SetSilent makes the outstation ignore its line, as if switched off.
 func (o *Outstation) SetSilent(silent bool) { o.silent.Store(silent) }
+
+// Ignore leaves the requests that match unanswered.
+func (o *Outstation) Ignore(matches func(dnp3app.Fragment) bool) { o.ignores.Store(&matches) }
 
 // Requests counts the application requests received, without confirmations.
 func (o *Outstation) Requests() int { return int(o.requests.Load()) }

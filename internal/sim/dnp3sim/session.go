@@ -82,6 +82,9 @@ func (s *session) noticeRestart() {
 }
 
 func (s *session) admit(request dnp3app.Fragment) bool {
+	if ignores := s.ignores.Load(); ignores != nil && (*ignores)(request) {
+		return false
+	}
 	if s.config.Intercept == nil {
 		return true
 	}

@@ -26,8 +26,15 @@ func datagramPipe() (a, b *PipeEnd) {
 
 // ListenUDP serves on a free loopback port and returns its endpoint. Each address
 // that sends to it counts as a connection.
-func (s *Server) ListenUDP() (endpoint string, err error) {
-	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+func (s *Server) ListenUDP() (endpoint string, err error) { return s.ListenUDPOn("127.0.0.1:0") }
+
+// ListenUDPOn is [Server.ListenUDP] on a given "host:port".
+func (s *Server) ListenUDPOn(address string) (endpoint string, err error) {
+	local, err := net.ResolveUDPAddr("udp", address)
+	if err != nil {
+		return "", err
+	}
+	socket, err := net.ListenUDP("udp", local)
 	if err != nil {
 		return "", err
 	}

@@ -209,6 +209,9 @@ func (b *builder) locate(cell string, given table) (location, *fault) {
 	if _, isHex := wholeNumber(text, 16); !ok && isHex && radix != 16 && !at.prefixed && isDigit(text[0]) && !allDigits(text) {
 		return at, doubt(`set "address digits: hexadecimal" if all are`, "the address %s looks hexadecimal", quote(cell))
 	}
+	if register, _, _ := strings.Cut(text, "."); !ok && allDigits(register) {
+		return at, doubt(`write a bit's number in the bit column, and no mark between thousands`, "the address %s has a point in it", quote(cell))
+	}
 	if !ok {
 		return at, bad(`%s is not an address, such as "HR:100", "IR:0x48", "AI:3" or "IOA:20"`, quote(cell))
 	}
@@ -243,15 +246,22 @@ func (b *builder) number(text string, number int, given table) (address, *fault)
 		if t == noTable {
 			cure += `, and with the first two "table" to holding or input`
 		}
-		return address{}, doubt(cure, "the address %s has no prefix, so it is not known what goes on the wire", quote(text))
+		return b.standIn(t, number, doubt(cure, "the address %s has no prefix, so it is not known what goes on the wire", quote(text))), nil
 	case isModbus && numbering == modicon:
 		return modiconAddress(text, number, given)
 	case t == noTable:
-		return address{}, doubt(`set "table" to holding or input`, "the address %s has no prefix, and its table is not stated", quote(text))
+		return b.standIn(t, number, doubt(`set "table" to holding or input`, "the address %s has no prefix, and its table is not stated", quote(text))), nil
 	case numbering == oneBased:
 		number--
 	}
 	return address{t, number}, nil
+}
+
+// standIn refuses the list, and returns an address with which to look for the
+// row's other problems.
+func (b *builder) standIn(t table, number int, f *fault) address {
+	b.problems.addFault(b.line, f)
+	return address{cmp.Or(t, holdingRegisters), number % 65_000}
 }
 
 func modiconAddress(text string, number int, given table) (address, *fault) {

@@ -23,6 +23,8 @@ func (b *builder) assignColumns(l *layout) {
 	}
 	prefixed, filled := l.share(l.index[colAddress], func(cell string) bool { t, _ := cutPrefix(cell); return t != noTable })
 	ours := prefixed > filled/2
+	pointZeros, _ := l.share(l.index[colAddress], func(cell string) bool { _, ok := cutPointZero(cell); return ok })
+	l.pointZero = pointZeros == filled
 
 	b.chooseByCells(l, colTable, func(cell string) bool { return tableNamed(cell) != noTable })
 	l.candidates[colType] = slices.DeleteFunc(l.candidates[colType], func(i int) bool {
@@ -32,6 +34,9 @@ func (b *builder) assignColumns(l *layout) {
 	b.chooseByCells(l, colFunction, func(cell string) bool { _, _, ok := readFunctions(cell); return ok })
 	if b.isGuessed(colGroup) && !among(l.heading(colAddress).word, lastResortHeaders) && !l.has(colVariation) {
 		l.index[colGroup] = absent // beside a register or an IOA, a group is something else
+	}
+	if ours && b.isGuessed(colSize) {
+		l.index[colSize] = absent
 	}
 	for _, c := range []column{colAddress, colScale, colOffset, colUnit, colOrder, colBit, colScaleFrom, colMissing, colControl, colType} {
 		b.refuseRivals(l, c, ours)
@@ -103,11 +108,13 @@ func (b *builder) reviewIgnored(l *layout, ours bool) {
 		if h.text == "" || slices.Contains(l.index[:], i) || slices.Contains(l.candidates[colName], i) {
 			continue
 		}
-		ignored = append(ignored, quote(h.text))
-		for _, c := range []column{colScale, colOffset, colUnit, colOrder, colMissing, colScaleFrom} {
+		if ignored = append(ignored, quote(h.text)); slices.Contains(l.candidates[colAddress], i) {
+			continue
+		}
+		for _, c := range []column{colScale, colOffset, colUnit, colOrder, colMissing, colScaleFrom, colType} {
 			name := columns[c].name
 			resembles := isTypo(h.word, fold(name)) || !ours && containsAny(fold(h.text), telltales[c])
-			if !resembles || l.index[c] != absent || !b.isGuessed(c) {
+			if !resembles || l.index[c] != absent || !b.isGuessed(c) || c == colType && b.settings.defaultType == "" {
 				continue
 			}
 			if _, filled := l.share(i, isBlank); filled > 0 {
@@ -124,7 +131,9 @@ func (b *builder) reviewIgnored(l *layout, ours bool) {
 
 // telltales are parts of a header that give a column away.
 var telltales = map[column][]string{
-	colScale: {"scal", "factor", "faktor", "multipl", "divis", "divid", "gain", "resolution", "coeff", "decimals", "decimalplaces", "precision", "exponent", "weight"},
+	colScale: {"scal", "factor", "faktor", "multipl", "divis", "divid", "gain", "resolution", "coeff", "decimal", "precision", "exponent", "weight"},
+	colUnit:  {"unit"},
+	colType:  {"type", "format", "signed"},
 	colOrder: {"endian", "swap", "byteorder", "wordorder"},
 }
 

@@ -27,6 +27,7 @@ const (
 	colVariation
 	colAccess
 	colStation
+	colSize
 	columnCount
 )
 
@@ -72,6 +73,7 @@ var columns = [columnCount]struct {
 	colVariation:   {"variation", strings.Fields("variation var staticvariation defaultvariation")},
 	colAccess:      {"access", strings.Fields("access rw readwrite writeread")},
 	colStation:     {"station", strings.Fields("ca commonaddress casdu asduaddress slave slaveid slaveaddress unitid")},
+	colSize:        {"size", strings.Fields("size length len words bytes wordcount registercount numberofregisters noofregisters datalength datasize")},
 }
 
 func columnNames() []string {

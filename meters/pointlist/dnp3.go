@@ -93,7 +93,7 @@ func (d *dnp3Device) events(ctx context.Context, identify func(context.Context) 
 	// decoder leaves the number as it is, and the handler names and scales it.
 	decode := func(p *dnp3.Point) (meters.Reading, bool) {
 		r := dnp3meter.Unlisted(p)
-		if len(d.list.byPlace[address{tableOfGroup(p.Type), int(p.Index)}]) == 0 {
+		if len(d.list.byPlace[placeOf(p)]) == 0 {
 			return r, false
 		}
 		sampleDNP3(&r, p)

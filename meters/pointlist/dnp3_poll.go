@@ -12,6 +12,7 @@ import (
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
 	"github.com/gridpoll/gridpoll/meters/internal/fetch"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
@@ -183,19 +184,20 @@ func (p *dnp3Poll) choose(ctx context.Context) error {
 // a variation out only if the outstation answers something else.
 func (p *dnp3Poll) negotiate(ctx context.Context, k kind, rows []reader.Wanted[spec]) (uint8, error) {
 	samples := slices.Compact([]address{rows[0].Spec.address, rows[len(rows)/2].Spec.address, rows[len(rows)-1].Spec.address})
-	for _, at := range samples {
-		for _, variation := range k.choices() {
-			header := dnp3.Range(tables[k.table].group.Static(variation), uint16(at.number), uint16(at.number))
-			outcome, err := p.read(ctx, header)
-			if outcome == fetch.Unanswered && p.device.LinkStatus(ctx) == nil {
-				outcome, err = p.read(ctx, header)
-			} else if outcome == fetch.Unanswered {
-				return 0, err
+	for _, variation := range k.choices() {
+		for _, at := range samples {
+			span := dnp3Span(at, variation)
+			outcome, err := p.read(ctx, headerOf(span))
+			if outcome == fetch.Unanswered {
+				if p.device.LinkStatus(ctx) != nil {
+					return 0, err
+				}
+				outcome, err = p.read(ctx, headerOf(span))
 			}
 			if outcome == fetch.Aborted || errors.Is(err, gridpoll.ErrDisconnected) {
 				return 0, err
 			}
-			if slices.ContainsFunc(p.points, func(point dnp3.Point) bool { return point.Type == tables[k.table].group }) {
+			if p.delivered(at) {
 				return variation, nil
 			}
 		}
@@ -203,12 +205,41 @@ func (p *dnp3Poll) negotiate(ctx context.Context, k kind, rows []reader.Wanted[s
 	return inClass0, nil
 }
 
-func (p *dnp3Poll) readSpans(ctx context.Context, request plan.Request) (fetch.Outcome, error) {
+// delivered reports whether the latest answer has a point, in a form that cannot clip.
+func (p *dnp3Poll) delivered(at address) bool {
+	return slices.ContainsFunc(p.points, func(point dnp3.Point) bool {
+		return placeOf(&point) == at && !dnp3meter.Is16Bit(point.Variation)
+	})
+}
+
+func placeOf(point *dnp3.Point) address { return address{tableOfGroup(point.Type), int(point.Index)} }
+
+func headerOf(s plan.Span) dnp3.Header {
+	return dnp3.Range(variationOf(s), uint16(s.Start), uint16(s.End()-1))
+}
+
+func (p *dnp3Poll) headersOf(request plan.Request) []dnp3.Header {
 	p.headers = p.headers[:0]
 	for _, s := range request {
-		p.headers = append(p.headers, dnp3.Range(variationOf(s), uint16(s.Start), uint16(s.End()-1)))
+		p.headers = append(p.headers, headerOf(s))
 	}
-	return p.read(ctx, p.headers...)
+	return p.headers
+}
+
+// readSpans reads a request. One point that lacks the variation of its neighbours
+// is asked for in the lesser ones.
+func (p *dnp3Poll) readSpans(ctx context.Context, request plan.Request) (fetch.Outcome, error) {
+	outcome, err := p.read(ctx, p.headersOf(request)...)
+	if s := request[0]; len(request) == 1 && s.Count == 1 {
+		all := variations[tableOf(s)]
+		for _, variation := range all[slices.Index(all, variationOf(s).Number)+1:] {
+			if refusal, ok := errors.AsType[*dnp3.IINError](err); !ok || !refusal.IIN.Has(dnp3.IINUnknownObject) {
+				break
+			}
+			outcome, err = p.read(ctx, headerOf(dnp3Span(address{tableOf(s), s.Start}, variation)))
+		}
+	}
+	return outcome, err
 }
 
 // read stores whatever points come, also with a refusal of others.
@@ -237,7 +268,7 @@ func (p *dnp3Poll) ask(ctx context.Context, headers ...dnp3.Header) (fetch.Outco
 }
 
 func (p *dnp3Poll) store(point *dnp3.Point) {
-	at := address{tableOfGroup(point.Type), int(point.Index)}
+	at := placeOf(point)
 	for _, w := range within(p.wanted, at, 1) {
 		r := &p.readings[w.Slot]
 		sampleDNP3(r, point)
@@ -259,15 +290,13 @@ func (p *dnp3Poll) refine(ctx context.Context) error {
 		return nil
 	}
 	for _, request := range plan.Plan(spans, p.device.list.dnp3Rules()) {
-		headers := make([]dnp3.Header, len(request))
-		for i, s := range request {
-			headers[i] = dnp3.Range(variationOf(s), uint16(s.Start), uint16(s.End()-1))
-		}
-		if outcome, err := p.ask(ctx, headers...); outcome == fetch.Aborted {
+		if outcome, err := p.ask(ctx, p.headersOf(request)...); outcome == fetch.Aborted {
 			return err
 		}
 		for i := range p.points {
-			if point := &p.points[i]; math.Abs(point.Value) >= float32Exact && point.Flags&dnp3.OverRange == 0 {
+			point := &p.points[i]
+			// An outstation that scales its integers otherwise sends another number.
+			if rows := within(p.wanted, placeOf(point), 1); len(rows) > 0 && math.Abs(point.Value/p.readings[rows[0].Slot].Raw-1) < 0.01 {
 				p.store(point)
 			}
 		}

@@ -137,6 +137,9 @@ func checkType(text string) error {
 }
 
 func unknownType(cell string) *fault {
+	if allDigits(cell) {
+		return bad("unknown type %s", quote(cell)).curedBy(`say what the vendor's code means, as in "read type %s: int16 * 0.1"`, bare(cell))
+	}
 	nearest := suggest.Nearest(cell, formatNames)
 	return bad("unknown type %s; the nearest is %q", quote(cell), nearest).
 		curedBy(`correct it, or say what it is, as in "read type %s: %s"`, bare(cell), nearest)

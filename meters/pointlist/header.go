@@ -24,6 +24,7 @@ type layout struct {
 	header    record // no cells if the file has none
 	headings  []heading
 	rows      cursor
+	pointZero bool // each address ends in ".0"
 
 	candidates [columnCount][]int // the likeliest first
 	index      [columnCount]int

@@ -66,10 +66,11 @@ func (b *builder) addChecks() {
 			continue // reported with the setting
 		}
 		c := check{optional: s.key == keyIdentifyIf}
+		b.line = s.line
 		place, c.inverted = strings.CutSuffix(place, "!")
 		if f := b.parseCheck(&c, strings.TrimSpace(place), values); f != nil {
 			f.text = "the setting " + quote(s.String()) + ": " + f.text
-			b.problems.once(s.line, f)
+			b.problems.addFault(s.line, f)
 		}
 		b.list.checks = append(b.list.checks, c)
 	}

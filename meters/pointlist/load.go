@@ -99,11 +99,11 @@ func (b *builder) rowsOf(l *layout, report bool) iter.Seq2[int, *cells] {
 		var c cells
 		for r := range l.rows.records(l.separator) {
 			for col, i := range l.index {
-				c[col] = unguard(r.cell(i))
+				c[col] = l.plain(column(col), r.cell(i))
 			}
 			for _, i := range l.candidates[colName] {
 				if isBlank(c[colName]) && r.cell(i) != "" {
-					c[colName] = r.cell(i)
+					c[colName] = unguard(r.cell(i))
 				}
 			}
 			if !l.has(colName) {
@@ -120,6 +120,23 @@ func (b *builder) rowsOf(l *layout, report bool) iter.Seq2[int, *cells] {
 			}
 		}
 	}
+}
+
+// plain undoes what keyboards and spreadsheets do to a cell: full-width letters and
+// digits, and a decimal zero after a whole number.
+func (l *layout) plain(c column, cell string) string {
+	switch c {
+	case colName, colDescription:
+		return unguard(cell)
+	case colUnit, colScale, colOffset, colMissing:
+		return narrow(unguard(cell))
+	case colAddress:
+		if !l.pointZero { // or it may be bit 0, beside a "40001.1"
+			return narrow(cell)
+		}
+	}
+	whole, _ := cutPointZero(narrow(cell))
+	return whole
 }
 
 // classify tells a point from a comment, a heading and a row that is out of shape.

@@ -164,9 +164,10 @@ func (e *noControlError) Error() string {
 
 func (e *noControlError) Unwrap() []error { return []error{errors.ErrUnsupported, gridpoll.ErrInvalid} }
 
-// Events implements [meters.EventSource] on DNP3 and IEC 60870. All present values
-// are reported at the start, and after a break, a restart or a loss. A change of a
-// point that the list lacks comes under its address, with only its Raw value.
+// Events implements [meters.EventSource] on DNP3 and IEC 60870. The answer to a
+// class 0 poll or a general interrogation is reported at the start, and after a
+// break, a restart or a loss. A change of a point that the list lacks comes under
+// its address, with only its Raw value.
 func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) error {
 	const op = "events"
 	if handle == nil {

@@ -52,9 +52,9 @@ func (e *Error) Unwrap() error { return gridpoll.ErrInvalid }
 
 // problems collects what is wrong with a list.
 type problems struct {
-	found []Problem
-	more  int
-	said  map[string]bool
+	found, repeats []Problem
+	more           int
+	said           map[string]bool
 }
 
 func (p *problems) add(line int, format string, args ...any) {
@@ -65,26 +65,32 @@ func (p *problems) add(line int, format string, args ...any) {
 	p.found = append(p.found, Problem{line, fmt.Sprintf(format, args...)})
 }
 
-// once adds a problem unless one with the same cure has been added.
-func (p *problems) once(line int, f *fault) {
-	if f.cure != "" {
-		if p.said[f.cure] {
-			return
-		}
+// addFault puts the first fault with each cure ahead of those that repeat it, so
+// that one common cause does not hide the others. A doubt is said only once.
+func (p *problems) addFault(line int, f *fault) {
+	switch {
+	case f.cure == "" || !p.said[f.cure]:
 		if p.said == nil {
 			p.said = map[string]bool{}
 		}
 		p.said[f.cure] = true
+		p.add(line, "%s", f)
+	case f.severity == inDoubt:
+	case len(p.repeats) < maxProblems:
+		p.repeats = append(p.repeats, Problem{line, f.text})
+	default:
+		p.more++
 	}
-	p.add(line, "%s", f)
 }
 
 func (p *problems) err() error {
 	if len(p.found) == 0 {
 		return nil
 	}
-	slices.SortStableFunc(p.found, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
-	return &Error{Problems: p.found, More: p.more}
+	all := slices.Concat(p.found, p.repeats)
+	shown := all[:min(len(all), maxProblems)]
+	slices.SortStableFunc(shown, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	return &Error{Problems: shown, More: p.more + len(all) - len(shown)}
 }
 
 func refuse(line int, format string, args ...any) error {
@@ -104,7 +110,7 @@ const (
 type fault struct {
 	severity severity
 	text     string
-	cure     string // the setting that settles it; said once for all rows that it cures
+	cure     string // the setting that settles it
 }
 
 func (f *fault) String() string {

@@ -63,6 +63,7 @@ const (
 	multiply direction = iota + 1
 	divide
 	powerOfTen
+	decimalPlaces
 )
 
 // settings is all that has been said about a list. A zero value was not stated.
@@ -214,7 +215,7 @@ func (s *settings) apply(one setting) (err error) {
 			err = fmt.Errorf("%s", choices(value, "holding", "input", "coil", "discrete input", "AI", "BI", "BC", "IOA"))
 		}
 	case keyScale:
-		s.direction, err = oneOf(value, []string{"multiply", "divide", "power of ten"}, multiply, divide, powerOfTen)
+		s.direction, err = oneOf(value, []string{"multiply", "divide", "power of ten", "decimal places"}, multiply, divide, powerOfTen, decimalPlaces)
 	case keyColumn:
 		c, known := columnNamed(one.subject)
 		if !known {

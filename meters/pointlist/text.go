@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 	utf16 "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/width"
 )
 
 const (
@@ -96,6 +97,22 @@ func toUTF8(data []byte) string {
 	return text.String()
 }
 
+// narrow turns full-width letters and digits into plain ones.
+func narrow(cell string) string {
+	if utf8.RuneCountInString(cell) == len(cell) {
+		return cell
+	}
+	return width.Fold.String(cell)
+}
+
+// cutPointZero makes "3" of "3.0".
+func cutPointZero(cell string) (whole string, ok bool) {
+	if n := len(cell) - 2; n > 0 && (cell[n:] == ".0" || cell[n:] == ",0") && allDigits(strings.TrimPrefix(cell[:n], "-")) {
+		return cell[:n], true
+	}
+	return cell, false
+}
+
 // fold keeps the letters and digits of a word, in lower case, so that
 // "Data_Type" and "data type" are one.
 func fold(word string) string {
@@ -104,7 +121,7 @@ func fold(word string) string {
 			return unicode.ToLower(r)
 		}
 		return -1
-	}, word)
+	}, narrow(word))
 }
 
 // isBlank reports whether a cell is empty, or says so.

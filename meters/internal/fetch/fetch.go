@@ -6,7 +6,6 @@ package fetch
 
 import (
 	"context"
-	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -45,17 +44,14 @@ var (
 	splits = backoff.Doubling{First: 10 * time.Minute, Max: 24 * time.Hour}
 )
 
-// A Run stops trying doubtful blocks after this many time-outs, so that its
-// caller gets the rest. The next Run goes on from there.
-const maxSilences = 4
-
 type state uint8
 
 const (
 	untried  state = iota
 	suspect        // one value of a block that went unanswered
 	working        // its latest request was answered
-	faulty         // it cannot be split, and was refused or ignored
+	refused        // and cannot be split
+	ignored        // one value that goes unanswered while others are answered
 	replaced       // by its parts
 )
 
@@ -64,10 +60,13 @@ type block struct {
 	request plan.Request
 	values  []plan.Span
 	state   state
+	overdue bool // a caller's deadline passed while it was being read
 	rest    time.Duration
-	until   time.Time
-	cause   error // of a refusal
+	until   time.Time // the end of a refused block's rest, or an ignored one's latest try
+	cause   error     // of a refusal
 }
+
+func (b *block) isAtFault() bool { return b.state == refused || b.state == ignored }
 
 // Fetcher reads a fixed list of values. Calls of Run must not overlap.
 type Fetcher struct {
@@ -78,6 +77,10 @@ type Fetcher struct {
 	blocks   []*block
 	searches [][]*block // the suspects of each unanswered block
 	probes   int
+
+	silenceTakes time.Duration // as it did last time
+	quietFor     time.Duration // the rest of the ignored values
+	quietUntil   time.Time
 
 	splitFor time.Duration
 	mergeAt  time.Time // zero while the blocks are as planned
@@ -90,7 +93,9 @@ func New(values []plan.Span, rules plan.Rules, witness *Witness) *Fetcher {
 	return f
 }
 
-func (f *Fetcher) merge() { f.blocks, f.searches, f.mergeAt = f.plan(f.values), nil, time.Time{} }
+func (f *Fetcher) merge() {
+	f.blocks, f.searches, f.mergeAt, f.quietFor = f.plan(f.values), nil, time.Time{}, 0
+}
 
 // plan returns the cheapest blocks for sorted values.
 func (f *Fetcher) plan(values []plan.Span) []*block {
@@ -109,153 +114,6 @@ func (f *Fetcher) plan(values []plan.Span) []*block {
 		blocks[i] = b
 	}
 	return blocks
-}
-
-// run is the progress of one Run.
-type run struct {
-	*Fetcher
-	read     Read
-	answered bool
-	healed   bool // a faulty block was answered
-	silences int
-}
-
-// Run reads every value that can be had. It fails if the device is silent, or
-// refuses all of several values. A steady Run allocates nothing.
-func (f *Fetcher) Run(ctx context.Context, read Read) error {
-	if !f.mergeAt.IsZero() && time.Now().After(f.mergeAt) && !slices.ContainsFunc(f.blocks, (*block).isFaulty) {
-		f.merge()
-	}
-	r := run{Fetcher: f, read: read}
-	err := r.all(ctx)
-	if f.tidy(); r.healed {
-		f.merge()
-	}
-	if err == nil && !r.answered && len(f.values) > 1 {
-		if i := slices.IndexFunc(f.blocks, func(b *block) bool { return b.cause != nil }); i >= 0 {
-			return f.blocks[i].cause
-		}
-	}
-	return err
-}
-
-func (b *block) isFaulty() bool { return b.state == faulty }
-
-func (r *run) all(ctx context.Context) error {
-	var next *block                      // of those at rest, the one whose rest ends first
-	for i := 0; i < len(r.blocks); i++ { //nolint:intrange // try appends the parts of a block
-		switch b := r.blocks[i]; {
-		case b.isFaulty() && time.Now().Before(b.until):
-			if next == nil || b.until.Before(next.until) {
-				next = b
-			}
-		case r.silences >= maxSilences && (b.state == suspect || b.isFaulty()):
-		default:
-			if err := r.try(ctx, b); err != nil {
-				return err
-			}
-			if b.isFaulty() {
-				next = nil // the device has been heard, which is all that next is for
-			}
-		}
-	}
-	if next != nil && !r.answered { // or a dead device would pass for one with faulty values
-		return r.try(ctx, next)
-	}
-	return nil
-}
-
-// try reads one block, and moves it to its next state.
-func (r *run) try(ctx context.Context, b *block) error {
-	outcome, err := r.ask(ctx, &b.request)
-	if outcome == Unanswered {
-		if !r.deviceAnswers(ctx, b) {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			return err
-		}
-		if r.silences++; b.state == working { // more likely a lost frame than a change
-			outcome, err = r.ask(ctx, &b.request)
-		}
-	}
-	switch several := len(b.values) > 1; {
-	case outcome == Aborted:
-		return err
-	case outcome == Answered:
-		r.healed = r.healed || b.isFaulty()
-		b.state, b.cause = working, nil
-	case outcome == Refused && several:
-		half := len(b.values) / 2
-		r.replace(b, append(r.plan(b.values[:half]), r.plan(b.values[half:])...))
-	case outcome == Unanswered && several:
-		// Halving would cost a time-out at each step. One by one, only a value at fault does.
-		suspects := make([]*block, len(b.values))
-		for i := range b.values {
-			suspects[i] = &block{request: b.values[i : i+1], values: b.values[i : i+1], state: suspect}
-		}
-		r.searches = append(r.searches, suspects)
-		r.replace(b, suspects)
-	default:
-		if b.state != working { // one that has worked gets another chance at once
-			b.rest = rests.After(b.rest)
-		}
-		if b.state, b.until, b.cause = faulty, time.Now().Add(b.rest), err; outcome == Unanswered {
-			b.cause = nil
-		}
-	}
-	return nil
-}
-
-func (r *run) ask(ctx context.Context, request *plan.Request) (Outcome, error) {
-	outcome, err := r.read(ctx, *request)
-	switch outcome {
-	case Answered:
-		r.answered = true
-		r.witness.latest.Store(request)
-	case Unanswered:
-		r.witness.latest.CompareAndSwap(request, nil)
-	}
-	return outcome, err
-}
-
-// deviceAnswers asks for something other than a block that went unanswered: the
-// witness, or else one of the values, another each time.
-func (r *run) deviceAnswers(ctx context.Context, silent *block) bool {
-	tries := 1
-	if r.probes == 0 && r.witness.latest.Load() == nil {
-		tries = 2 // the first value may be the one at fault
-	}
-	for range tries {
-		request := r.witness.latest.Load()
-		if request == nil || slices.Equal(*request, silent.request) {
-			request = r.probe(silent)
-		}
-		if request == nil {
-			return false
-		}
-		if outcome, _ := r.ask(ctx, request); outcome != Unanswered {
-			return outcome != Aborted
-		}
-	}
-	return false
-}
-
-// probe picks a value that is not known to be at fault. Steps of the golden
-// ratio spread the picks, since bad values tend to lie together.
-func (f *Fetcher) probe(silent *block) *plan.Request {
-	var candidates []plan.Span
-	for _, b := range f.blocks {
-		if b.state != faulty && b.state != replaced && (b != silent || len(b.values) > 1) {
-			candidates = append(candidates, b.values...)
-		}
-	}
-	if len(candidates) == 0 {
-		return nil
-	}
-	_, place := math.Modf(float64(f.probes) * math.Phi)
-	f.probes++
-	return &plan.Request{candidates[int(place*float64(len(candidates)))]}
 }
 
 func (f *Fetcher) replace(b *block, parts []*block) {
@@ -287,16 +145,16 @@ func (f *Fetcher) regroup(suspects []*block) {
 		before, v := suspects[i-1].values[0], suspects[i].values[0]
 		return before.Space != v.Space || before.End() < v.Start
 	}
-	explained := slices.ContainsFunc(suspects, (*block).isFaulty)
+	explained := slices.ContainsFunc(suspects, (*block).isAtFault)
 	hasGap := false
 	for i := 1; i < len(suspects); i++ {
 		hasGap = hasGap || afterGap(i)
 	}
 	for i, b := range suspects {
-		if b.isFaulty() || i > 0 && (afterGap(i) || !explained && !hasGap && i == len(suspects)/2) {
+		if b.isAtFault() || i > 0 && (afterGap(i) || !explained && !hasGap && i == len(suspects)/2) {
 			flush()
 		}
-		if !b.isFaulty() {
+		if !b.isAtFault() {
 			b.state, joined = replaced, append(joined, b.values[0])
 		}
 	}

@@ -1,0 +1,211 @@
+package fetch
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/gridpoll/gridpoll/meters/internal/plan"
+)
+
+// A Run leaves the remaining suspects to the next after this many silences, so
+// that its caller gets the other values.
+const maxSilences = 4
+
+// run is the progress of one Run.
+type run struct {
+	*Fetcher
+	read     Read
+	heard    bool // the device has answered or refused something
+	answered bool
+	healed   bool // a block at fault was answered
+	silences int
+}
+
+// Run reads every value that can be had. It fails if the device is silent, or
+// refuses all of several values. A steady Run allocates nothing.
+func (f *Fetcher) Run(ctx context.Context, read Read) error {
+	if !f.mergeAt.IsZero() && time.Now().After(f.mergeAt) && !slices.ContainsFunc(f.blocks, (*block).isAtFault) {
+		f.merge()
+	}
+	r := run{Fetcher: f, read: read}
+	err := r.all(ctx)
+	if f.tidy(); r.healed {
+		f.merge()
+	}
+	if err == nil && !r.answered && len(f.values) > 1 {
+		if i := slices.IndexFunc(f.blocks, func(b *block) bool { return b.state == refused }); i >= 0 {
+			return f.blocks[i].cause
+		}
+	}
+	return err
+}
+
+func (r *run) all(ctx context.Context) error {
+	for i := 0; i < len(r.blocks); i++ { //nolint:intrange // try appends the parts of a block
+		if b := r.blocks[i]; b.state != ignored && r.isDue(ctx, b) {
+			if err := r.try(ctx, b); err != nil {
+				return err
+			}
+		}
+	}
+	// Each ignored value costs a time-out, so they share one rest, and take turns.
+	if b := r.longestResting(ignored); b != nil && r.silences == 0 && r.hasTime(ctx) && !time.Now().Before(r.quietUntil) {
+		if err := r.try(ctx, b); err != nil {
+			return err
+		}
+	}
+	if b := cmp.Or(r.longestResting(refused), r.longestResting(ignored)); b != nil && !r.heard {
+		return r.try(ctx, b) // or a dead device would pass for one with faulty values
+	}
+	return nil
+}
+
+func (r *run) isDue(ctx context.Context, b *block) bool {
+	if b.state == suspect {
+		return r.silences == 0 || r.silences < maxSilences && r.hasTime(ctx)
+	}
+	return b.state != refused || !time.Now().Before(b.until)
+}
+
+// hasTime reports whether the caller can wait out another silence.
+func (r *run) hasTime(ctx context.Context) bool {
+	deadline, ok := ctx.Deadline()
+	return !ok || time.Until(deadline) > r.silenceTakes+r.silenceTakes/4
+}
+
+func (f *Fetcher) longestResting(s state) (longest *block) {
+	for _, b := range f.blocks {
+		if b.state == s && (longest == nil || b.until.Before(longest.until)) {
+			longest = b
+		}
+	}
+	return longest
+}
+
+// try reads one block, and moves it to its next state.
+func (r *run) try(ctx context.Context, b *block) error {
+	began := time.Now()
+	outcome, err := r.askFor(ctx, b)
+	if outcome == Unanswered {
+		if !r.deviceAnswers(ctx, b) {
+			b.overdue = false
+			return cmp.Or(ctx.Err(), err)
+		}
+		r.silences, r.silenceTakes = r.silences+1, time.Since(began)
+		if b.state == working && r.hasTime(ctx) { // more likely a lost frame than a change
+			outcome, err = r.askFor(ctx, b)
+		}
+	}
+	switch several := len(b.values) > 1; {
+	case outcome == Aborted:
+		b.overdue = errors.Is(ctx.Err(), context.DeadlineExceeded)
+		return err
+	case outcome == Answered:
+		r.healed = r.healed || b.isAtFault()
+		b.state, b.overdue = working, false
+	case outcome == Refused && several:
+		half := len(b.values) / 2
+		r.replace(b, append(r.plan(b.values[:half]), r.plan(b.values[half:])...))
+	case outcome == Unanswered && several:
+		r.search(b)
+	case outcome == Unanswered:
+		if b.state != working { // one that has worked gets another chance at once
+			r.quietFor = rests.After(r.quietFor)
+		}
+		b.state, b.until, r.quietUntil = ignored, time.Now(), time.Now().Add(r.quietFor)
+	default:
+		if b.state != working {
+			b.rest = rests.After(b.rest)
+		}
+		b.state, b.until, b.cause = refused, time.Now().Add(b.rest), err
+	}
+	return nil
+}
+
+// search has a block's values read one by one. Halving it would cost a time-out at
+// each step; this way only a value at fault costs one.
+func (f *Fetcher) search(b *block) {
+	suspects := make([]*block, len(b.values))
+	for i := range b.values {
+		suspects[i] = &block{request: b.values[i : i+1], values: b.values[i : i+1], state: suspect, overdue: b.overdue}
+	}
+	f.searches = append(f.searches, suspects)
+	f.replace(b, suspects)
+}
+
+// askFor gives a block that has outlasted a caller only half of this caller's time,
+// or one whose deadline is shorter than the retries would never get past it.
+func (r *run) askFor(ctx context.Context, b *block) (Outcome, error) {
+	deadline, ok := ctx.Deadline()
+	if !ok || !b.overdue {
+		return r.ask(ctx, &b.request)
+	}
+	share, cancel := context.WithTimeout(ctx, time.Until(deadline)/2)
+	defer cancel()
+	outcome, err := r.ask(share, &b.request)
+	if outcome == Aborted && share.Err() != nil && ctx.Err() == nil {
+		outcome = Unanswered
+	}
+	return outcome, err
+}
+
+func (r *run) ask(ctx context.Context, request *plan.Request) (Outcome, error) {
+	outcome, err := r.read(ctx, *request)
+	switch outcome {
+	case Answered:
+		r.heard, r.answered = true, true
+		r.witness.latest.Store(request)
+	case Refused, Rejected:
+		r.heard = true
+	default:
+		r.witness.latest.CompareAndSwap(request, nil)
+	}
+	return outcome, err
+}
+
+// deviceAnswers asks for something other than a block that went unanswered: the
+// witness, or else one of the values, another each time.
+func (r *run) deviceAnswers(ctx context.Context, silent *block) bool {
+	tries := 1
+	if r.probes == 0 && r.witness.latest.Load() == nil {
+		tries = 2 // the first value may be the one at fault
+	}
+	for range tries {
+		request := r.witness.latest.Load()
+		if request == nil || slices.Equal(*request, silent.request) {
+			request = r.probe(silent)
+		}
+		if request == nil {
+			return false
+		}
+		if outcome, _ := r.ask(ctx, request); outcome != Unanswered {
+			return outcome != Aborted
+		}
+	}
+	return false
+}
+
+// probe picks a value that is not known to be ignored: from another block, every
+// other time if there is one. Steps of the golden ratio spread the picks, since
+// bad values tend to lie together.
+func (f *Fetcher) probe(silent *block) *plan.Request {
+	var candidates []plan.Span
+	for _, b := range f.blocks {
+		if b != silent && b.state != ignored && b.state != replaced {
+			candidates = append(candidates, b.values...)
+		}
+	}
+	if len(silent.values) > 1 && (len(candidates) == 0 || f.probes%2 == 1) {
+		candidates = append(candidates, silent.values...)
+	}
+	if len(candidates) == 0 {
+		return nil
+	}
+	_, place := math.Modf(float64(f.probes) * math.Phi)
+	f.probes++
+	return &plan.Request{candidates[int(place*float64(len(candidates)))]}
+}

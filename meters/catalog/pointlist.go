@@ -17,7 +17,7 @@ func (d Device) List() *pointlist.List {
 // builtin is a model that is an embedded list, which is parsed when first used.
 func builtin(name, title string) model {
 	points := func() []meters.Point { return pointlist.Builtin(name).Points() }
-	return model{name, title, driversOn([]string{modbusTCP, modbusRTU}, points, openList)}
+	return model{name, title, driversOn([]string{modbusTCP, modbusRTU, modbusASCII}, points, openList)}
 }
 
 func modelOf(list *pointlist.List) model {

@@ -68,7 +68,7 @@ func TestBuiltinModelsRefuseOnlyWhatIsPositivelySomethingElse(t *testing.T) {
 		own, other []uint16
 	}{
 		"sdm630":  {0xFC02, []uint16{0x70}, []uint16{0x89}},
-		"sdm120":  {0xFC02, nil, []uint16{0x70}},
+		"sdm120":  {0xFC02, []uint16{0x20}, []uint16{0x70}},
 		"iem3000": {49, []uint16{0x6945, 0x4D33}, []uint16{0x504D, 0x3832}},
 		"em340":   {0x0B, []uint16{345}, []uint16{71}},
 		"abb-b23": {0x8960, []uint16{0x4232, 0x3420}, []uint16{0x4134, 0x3420}},
@@ -92,7 +92,7 @@ func TestBuiltinModelsRefuseOnlyWhatIsPositivelySomethingElse(t *testing.T) {
 					if _, isOther := errors.AsType[*meters.ModelError](err); isOther != (answer == "other") || !isOther && err != nil {
 						t.Fatal(err)
 					}
-					if identity, _ := meter.Identity(t.Context()); (identity.Model != "") != (answer == "own" && c.own != nil) {
+					if identity, _ := meter.Identity(t.Context()); (identity.Model != "") != (answer == "own") {
 						t.Errorf("got %+v", identity)
 					}
 					time.Sleep(time.Hour)

@@ -3,17 +3,14 @@ package pointlist
 import (
 	"context"
 	"math"
-	"sync"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/fail"
-	"github.com/gridpoll/gridpoll/internal/native"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/dnp3meter"
 	"github.com/gridpoll/gridpoll/meters/internal/fetch"
-	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/scale"
 )
 
@@ -87,44 +84,3 @@ func (d *dnp3Device) operate(ctx context.Context, c control, on bool, width time
 
 // tripClosePulse is the width of a close or a trip whose caller gives none.
 const tripClosePulse = time.Second
-
-func (d *dnp3Device) events(ctx context.Context, identify func(context.Context) error, handle func(meters.Event) error) error {
-	// The stream makes one reading of a point, and several rows may share it. So the
-	// decoder leaves the number as it is, and the handler names and scales it.
-	decode := func(p *dnp3.Point) (meters.Reading, bool) {
-		r := dnp3meter.Unlisted(p)
-		if len(d.list.byPlace[placeOf(p)]) == 0 {
-			return r, false
-		}
-		sampleDNP3(&r, p)
-		return r, true
-	}
-	stream := dnp3meter.Stream{
-		Client: d.Client, EventInterval: d.eventInterval,
-		Decoder: func(ctx context.Context) (dnp3meter.Decoder, error) { return decode, identify(ctx) },
-	}
-	return stream.Run(ctx, func(e meters.Event) error {
-		kind, number, _ := native.Split(e.Reading.Address)
-		if at := (address{tablesByPrefix[kind], number}); len(d.list.byPlace[at]) > 0 {
-			return d.list.announce(e, at, at.table == doubleBitInputs, handle)
-		}
-		return handle(e)
-	})
-}
-
-// inspector makes identity checks by an ordinary poll of one point.
-type inspector struct {
-	idle sync.Map // of *check to the reader.Poll that nobody is running
-}
-
-func (i *inspector) inspect(ctx context.Context, d device, c *check) (finding, error) {
-	kept, _ := i.idle.LoadAndDelete(c)
-	poll, ok := kept.(reader.Poll)
-	if !ok {
-		poll = d.prepare([]reader.Wanted[spec]{{Entry: &entry{Spec: c.spec}}})
-	}
-	defer i.idle.Store(c, poll)
-	readings := []meters.Reading{{Quality: meters.Missing}}
-	err := poll(ctx, readings)
-	return finding{answered: readings[0].Quality != meters.Missing, number: readings[0].Value}, err
-}

@@ -123,7 +123,7 @@ func (p *dnp3Poll) run(ctx context.Context, readings []meters.Reading) error {
 	}
 	err := p.fetcher.Run(ctx, p.readSpans)
 	if !slices.ContainsFunc(p.wanted, p.wasRead) {
-		p.settled = false // the outstation may be another
+		p.settled = p.settled && isLineFault(err) // one that has none of the points may be another
 		if isLineFault(class0) {
 			return class0
 		}

@@ -2,6 +2,7 @@ package pointlist_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -44,6 +45,8 @@ func TestDNP3AsksForTheBestVariationThatTheOutstationHas(t *testing.T) {
 				if wantRead(t, meter, c.want); o.Requests()-before > 2 {
 					t.Errorf("a steady read took %d requests", o.Requests()-before)
 				}
+				reports := strings.NewReplacer("report ", "", ", stamp none", "", "restart ", "").Replace(strings.Join(listen(t, meter)(), " "))
+				equal(t, c.want, reports)
 			})
 		})
 	}

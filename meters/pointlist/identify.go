@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
 
 const (
@@ -21,9 +23,21 @@ const (
 type check struct {
 	spec     spec // for the numbers
 	optional bool // a device that does not answer it passes
-	inverted bool // the values are those of other devices
-	ranges   [][2]rawValue
-	texts    []string // that the registers may begin with
+	own      []code
+	others   []code // written "not 5"; if there are any, only they fail
+}
+
+// code is a range of numbers, or a text that the registers begin with.
+type code struct {
+	first, last rawValue
+	text        string
+}
+
+func (c code) String() string {
+	if c.first != c.last {
+		return c.first.text + "-" + c.last.text
+	}
+	return c.text + c.first.text
 }
 
 func (c *check) String() string {
@@ -35,29 +49,26 @@ func (c *check) String() string {
 }
 
 func (c *check) condition() string {
-	values := slices.Clone(c.texts)
-	for _, r := range c.ranges {
-		if r[0] == r[1] {
-			values = append(values, r[0].text)
-		} else {
-			values = append(values, r[0].text+"-"+r[1].text)
-		}
+	var values []string
+	for _, code := range c.own {
+		values = append(values, code.String())
 	}
-	sign := " = "
-	if c.inverted {
-		sign = " != "
+	for _, code := range c.others {
+		values = append(values, "not "+code.String())
 	}
-	return c.spec.address.String() + sign + strings.Join(values, ", ")
+	return c.spec.address.String() + " = " + strings.Join(values, ", ")
 }
 
-// size is how many registers or points the check reads.
-func (c *check) size() int {
-	size := c.spec.span().Count
-	for _, text := range c.texts {
-		size = max(size, (len(text)+1)/2)
+// textSize is how many registers the longest text takes.
+func (c *check) textSize() (size int) {
+	for _, code := range slices.Concat(c.own, c.others) {
+		size = max(size, (len(code.text)+1)/2)
 	}
 	return size
 }
+
+// size is how many registers or points the check reads.
+func (c *check) size() int { return max(c.spec.span().Count, c.textSize()) }
 
 func (b *builder) addChecks() {
 	for _, s := range b.settings.identify[:min(len(b.settings.identify), maxChecks)] {
@@ -67,7 +78,6 @@ func (b *builder) addChecks() {
 		}
 		c := check{optional: s.key == keyIdentifyIf}
 		b.line = s.line
-		place, c.inverted = strings.CutSuffix(place, "!")
 		if f := b.parseCheck(&c, strings.TrimSpace(place), values); f != nil {
 			f.text = "the setting " + quote(s.String()) + ": " + f.text
 			b.problems.addFault(s.line, f)
@@ -94,9 +104,15 @@ func (b *builder) parseCheck(c *check, place, values string) *fault {
 		}
 	}
 	for value := range strings.SplitSeq(values, ",") {
-		if f := c.accept(strings.Trim(value, `"' `)); f != nil {
+		codes := &c.own
+		if value = strings.TrimSpace(value); len(value) > 4 && strings.EqualFold(value[:4], "not ") {
+			codes, value = &c.others, value[4:]
+		}
+		code, f := c.parseCode(strings.Trim(value, `"' `))
+		if f != nil {
 			return f
 		}
+		*codes = append(*codes, code)
 	}
 	if at.number+c.size()-1 > families[at.table.family()].last {
 		return bad("the text runs past the last register")
@@ -104,17 +120,15 @@ func (b *builder) parseCheck(c *check, place, values string) *fault {
 	return nil
 }
 
-// accept adds a number, a range of numbers, or a text.
-func (c *check) accept(value string) *fault {
+func (c *check) parseCode(value string) (code, *fault) {
 	if value == "" {
-		return bad("a value is empty")
+		return code{}, bad("a value is empty")
 	}
 	if unicode.IsLetter(rune(value[0])) {
-		if !c.spec.table.holdsRegisters() || len(value) > maxText {
-			return bad("a text is for Modbus registers, and has at most %d characters", maxText)
+		if !c.spec.table.holdsRegisters() || len(value) > maxText || strings.ContainsFunc(value, unicode.IsControl) {
+			return code{}, bad("a text is for Modbus registers, and has at most %d plain characters", maxText)
 		}
-		c.texts = append(c.texts, value)
-		return nil
+		return code{text: value}, nil
 	}
 	from, to, isRange := cutRange(value)
 	if !isRange || from == "" {
@@ -122,8 +136,7 @@ func (c *check) accept(value string) *fault {
 	}
 	first, f := c.spec.parseRaw(from, '.')
 	last, lastFault := c.spec.parseRaw(to, '.')
-	c.ranges = append(c.ranges, [2]rawValue{first, last})
-	return cmp.Or(f, lastFault)
+	return code{first: first, last: last}, cmp.Or(f, lastFault)
 }
 
 // finding is what a device has at a check's address.
@@ -137,25 +150,26 @@ func (c *check) passes(f finding) bool {
 	if !f.answered {
 		return c.optional
 	}
-	return c.matches(f) != c.inverted
+	return !c.isAmong(c.others, f) && (len(c.others) > 0 || c.isAmong(c.own, f))
 }
 
 // names reports whether a finding that has passed says which device it is. All
 // zeros and all ones are what a device with no code may answer.
 func (c *check) names(f finding) bool {
 	isBlank := f.number == 0 && (len(bytes.Trim(f.registers, "\x00")) == 0 || bytes.Count(f.registers, []byte{0xFF}) == len(f.registers))
-	return f.answered && !c.inverted && !(c.optional && isBlank)
+	return f.answered && c.isAmong(c.own, f) && (!c.optional || !isBlank)
 }
 
-func (c *check) matches(f finding) bool {
-	return slices.ContainsFunc(c.texts, func(text string) bool {
-		return bytes.EqualFold(f.registers[:len(text)], []byte(text))
-	}) || slices.ContainsFunc(c.ranges, func(r [2]rawValue) bool {
-		if f.registers == nil {
-			return r[0].number <= f.number && f.number <= r[1].number
+func (c *check) isAmong(codes []code, f finding) bool {
+	return slices.ContainsFunc(codes, func(code code) bool {
+		switch {
+		case code.text != "":
+			return bytes.EqualFold(f.registers[:len(code.text)], []byte(code.text))
+		case f.registers == nil:
+			return code.first.number <= f.number && f.number <= code.last.number
 		}
 		pattern := c.spec.pattern(f.registers)
-		return r[0].pattern <= pattern && pattern <= r[1].pattern
+		return code.first.pattern <= pattern && pattern <= code.last.pattern
 	})
 }
 
@@ -166,7 +180,7 @@ func (c *check) describe(f finding) string {
 		return "a device that does not have " + place
 	case f.registers == nil:
 		return place + " = " + formatNumber(f.number)
-	case len(c.texts) > 0:
+	case c.textSize() > 0:
 		return place + " = " + quote(string(f.registers))
 	}
 	number, _ := c.spec.unpack(c.spec.pattern(f.registers))
@@ -194,4 +208,21 @@ func (m *source) identify(ctx context.Context) (known recognised, err error) {
 		known = known || recognised(c.names(found))
 	}
 	return known, nil
+}
+
+// inspector makes identity checks by an ordinary poll of one point.
+type inspector struct {
+	idle sync.Map // of *check to the reader.Poll that nobody is running
+}
+
+func (i *inspector) inspect(ctx context.Context, d device, c *check) (finding, error) {
+	kept, _ := i.idle.LoadAndDelete(c)
+	poll, ok := kept.(reader.Poll)
+	if !ok {
+		poll = d.prepare([]reader.Wanted[spec]{{Entry: &entry{Spec: c.spec}}})
+	}
+	defer i.idle.Store(c, poll)
+	readings := []meters.Reading{{Quality: meters.Missing}}
+	err := poll(ctx, readings)
+	return finding{answered: readings[0].Quality != meters.Missing, number: readings[0].Value}, err
 }

@@ -5,14 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/fail"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/fetch"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
 
@@ -39,15 +38,17 @@ type Meter struct {
 }
 
 var (
-	_ meters.Meter       = (*Meter)(nil)
-	_ meters.Identifier  = (*Meter)(nil)
-	_ meters.RelaySwitch = (*Meter)(nil)
-	_ meters.RelayPulser = (*Meter)(nil)
-	_ meters.EventSource = (*Meter)(nil)
+	_ meters.Meter         = (*Meter)(nil)
+	_ meters.Identifier    = (*Meter)(nil)
+	_ meters.RelaySwitch   = (*Meter)(nil)
+	_ meters.RelayPulser   = (*Meter)(nil)
+	_ meters.EventSource   = (*Meter)(nil)
+	_ gridpoll.LineWatcher = (*Meter)(nil)
 )
 
 // device is one protocol's side of a meter.
 type device interface {
+	gridpoll.LineWatcher
 	Generation() uint64
 	prepare(wanted []reader.Wanted[spec]) reader.Poll
 	inspect(context.Context, *check) (finding, error)
@@ -109,6 +110,14 @@ func (m *Meter) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Re
 	return readings, m.source.Wrap("read", err)
 }
 
+// LineState implements [gridpoll.LineWatcher].
+func (m *Meter) LineState() gridpoll.LineState { return m.source.device.LineState() }
+
+// LineStates implements [gridpoll.LineWatcher].
+func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
+	return m.source.device.LineStates(ctx)
+}
+
 // Close implements [meters.Meter].
 func (m *Meter) Close() error { return m.reader.Close() }
 
@@ -148,7 +157,10 @@ func (m *Meter) operate(ctx context.Context, op string, relay int, on bool, widt
 	if !ok {
 		return m.source.Wrap(op, fail.NotSent(&noControlError{relay}))
 	}
-	ctx, _, err := m.reader.BeginCommand(ctx)
+	ctx, err := m.reader.BeginControl(ctx, func(ctx context.Context) error {
+		_, err := m.source.identify(ctx)
+		return err
+	})
 	if err == nil {
 		err = m.source.device.operate(ctx, c, on, width)
 	}
@@ -199,41 +211,4 @@ func (l *List) announce(e meters.Event, at address, isDouble bool, handle func(m
 		}
 	}
 	return nil
-}
-
-// outcomeOf sorts the errors that all protocols share.
-func outcomeOf(ctx context.Context, err error) fetch.Outcome {
-	switch {
-	case err == nil:
-		return fetch.Answered
-	case ctx.Err() == nil && (isLineFault(err) || errors.Is(err, gridpoll.ErrRefused)):
-		return fetch.Unanswered
-	}
-	return fetch.Aborted
-}
-
-func isSilence(err error) bool {
-	return errors.Is(err, gridpoll.ErrTimeout) || errors.Is(err, gridpoll.ErrDisconnected)
-}
-
-func isLineFault(err error) bool {
-	return isSilence(err) || errors.Is(err, gridpoll.ErrBadReply) || errors.Is(err, gridpoll.ErrTooLarge)
-}
-
-// sortedByPlace returns wanted in the order of their addresses, for [within].
-func sortedByPlace(wanted []reader.Wanted[spec]) []reader.Wanted[spec] {
-	return slices.SortedFunc(slices.Values(wanted), func(a, b reader.Wanted[spec]) int { return a.Spec.compare(b.Spec.address) })
-}
-
-func (a address) compare(b address) int {
-	return cmp.Or(cmp.Compare(a.table, b.table), cmp.Compare(a.number, b.number))
-}
-
-// within returns those of sorted that begin in count addresses from first.
-func within(sorted []reader.Wanted[spec], first address, count int) []reader.Wanted[spec] {
-	find := func(a address) int {
-		i, _ := slices.BinarySearchFunc(sorted, a, func(w reader.Wanted[spec], a address) int { return w.Spec.compare(a) })
-		return i
-	}
-	return sorted[find(first):find(address{first.table, first.number + count})]
 }

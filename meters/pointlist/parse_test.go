@@ -298,7 +298,7 @@ func TestRequestsKeepToTheLimits(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(feeder, "")
 	f.Add("Name;Register;FC;Type;Gain;Unit;Size\nU;40001 - 40002;3;U32;1,5;0,1kV;2\n", "numbering: modicon|order: CDAB|scale: divide|skip rows: bad")
-	f.Add("name,address,bit,missing,control\nrelay.1,BO:0,,,CROB:1 direct\n\"a,\"\"b\",AI:1,2-3,0xFF,\n", "identify: AI:7 != 1-5")
+	f.Add("name,address,bit,missing,control\nrelay.1,BO:0,,,CROB:1 direct\n\"a,\"\"b\",AI:1,2-3,0xFF,\n", "identify: AI:7 = 9, not 1-5")
 	f.Add("5;a\n", "column address: 1|column name: 2|table: IOA")
 	f.Fuzz(func(t *testing.T, text, settings string) {
 		list, err := pointlist.Parse(strings.NewReader(text), strings.Split(settings, "|")...)

@@ -77,6 +77,7 @@ type Fetcher struct {
 	blocks   []*block
 	searches [][]*block // the suspects of each unanswered block
 	probes   int
+	failures int // Runs in a row that found the device silent
 
 	silenceTakes time.Duration // as it did last time
 	quietFor     time.Duration // the rest of the ignored values

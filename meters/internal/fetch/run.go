@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -11,9 +12,14 @@ import (
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 )
 
-// A Run leaves the remaining suspects to the next after this many silences, so
+// A Run leaves the remaining suspects to the next once this many were ignored, so
 // that its caller gets the other values.
-const maxSilences = 4
+const maxIgnored = 4
+
+const (
+	briefChecks   = 2
+	briefestCheck = 2500 * time.Millisecond
+)
 
 // run is the progress of one Run.
 type run struct {
@@ -23,6 +29,7 @@ type run struct {
 	answered bool
 	healed   bool // a block at fault was answered
 	silences int
+	ignored  int // suspects
 }
 
 // Run reads every value that can be had. It fails if the device is silent, or
@@ -33,6 +40,9 @@ func (f *Fetcher) Run(ctx context.Context, read Read) error {
 	}
 	r := run{Fetcher: f, read: read}
 	err := r.all(ctx)
+	if err == nil {
+		f.failures = 0
+	}
 	if f.tidy(); r.healed {
 		f.merge()
 	}
@@ -66,7 +76,7 @@ func (r *run) all(ctx context.Context) error {
 
 func (r *run) isDue(ctx context.Context, b *block) bool {
 	if b.state == suspect {
-		return r.silences == 0 || r.silences < maxSilences && r.hasTime(ctx)
+		return r.silences == 0 || r.ignored < maxIgnored && r.hasTime(ctx)
 	}
 	return b.state != refused || !time.Now().Before(b.until)
 }
@@ -91,9 +101,11 @@ func (r *run) try(ctx context.Context, b *block) error {
 	began := time.Now()
 	outcome, err := r.askFor(ctx, b)
 	if outcome == Unanswered {
-		if !r.deviceAnswers(ctx, b) {
-			b.overdue = false
-			return cmp.Or(ctx.Err(), err)
+		if !r.deviceAnswers(ctx, b, time.Since(began)) {
+			if b.overdue, r.failures = false, r.failures+1; ctx.Err() != nil {
+				return fmt.Errorf("%w, and then %w", err, ctx.Err())
+			}
+			return err
 		}
 		r.silences, r.silenceTakes = r.silences+1, time.Since(began)
 		if b.state == working && r.hasTime(ctx) { // more likely a lost frame than a change
@@ -113,6 +125,7 @@ func (r *run) try(ctx context.Context, b *block) error {
 	case outcome == Unanswered && several:
 		r.search(b)
 	case outcome == Unanswered:
+		r.ignored++
 		if b.state != working { // one that has worked gets another chance at once
 			r.quietFor = rests.After(r.quietFor)
 		}
@@ -169,7 +182,14 @@ func (r *run) ask(ctx context.Context, request *plan.Request) (Outcome, error) {
 
 // deviceAnswers asks for something other than a block that went unanswered: the
 // witness, or else one of the values, another each time.
-func (r *run) deviceAnswers(ctx context.Context, silent *block) bool {
+func (r *run) deviceAnswers(ctx context.Context, silent *block, waited time.Duration) bool {
+	// A device that stops answering has most likely gone. The first checks are brief, so
+	// that its caller soon learns that.
+	if silent.state == working && !r.heard && r.failures < briefChecks {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, max(waited/2, briefestCheck))
+		defer cancel()
+	}
 	tries := 1
 	if r.probes == 0 && r.witness.latest.Load() == nil {
 		tries = 2 // the first value may be the one at fault

@@ -97,20 +97,18 @@ func (d *Device) apply(setting string) {
 	case "max gap":
 		d.maxGap, _ = strconv.Atoi(value)
 	default:
-		address, values, isOwn := strings.Cut(value, " = ")
-		if !isOwn {
-			address, values, _ = strings.Cut(value, " != ")
-		}
+		address, values, _ := strings.Cut(value, " = ")
 		first, _, _ := strings.Cut(values, ",")
-		if dash := strings.LastIndexByte(first, '-'); dash > 0 {
-			first = first[:dash]
-		}
+		first, isOther := strings.CutPrefix(first, "not ")
+		from, to, _ := strings.Cut(first[1:], "-")
 		id := identity{place: placeOf(address)}
-		if number, ok := parseNumber(first); !isOwn && number == 0 {
-			id.number = 1
-		} else if isOwn && ok {
+		switch number, isNumber := parseNumber(first[:1] + from); {
+		case isOther:
+			last, _ := parseNumber(to)
+			id.number = max(number, last) + 1
+		case isNumber:
 			id.number = number
-		} else if isOwn {
+		default:
 			id.text = first
 		}
 		d.identities = append(d.identities, id)

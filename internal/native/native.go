@@ -18,6 +18,9 @@ func Address(kind string, number int) string {
 
 // Split reads an address in any letter case, decimal or hexadecimal.
 func Split(address string) (kind string, number int, ok bool) {
+	if !strings.Contains(address, ":") {
+		return "", 0, false
+	}
 	kind, digits, _ := strings.Cut(strings.ToUpper(address), ":")
 	base := 10
 	if hex, ok := strings.CutPrefix(digits, "0X"); ok {

@@ -104,10 +104,6 @@ func TestEveryModelIsFoundInEachOfItsProtocolsAndCanBeRead(t *testing.T) {
 			inFakeTime(t, model.Name+"/"+protocol, func(t *testing.T) {
 				sim := startMeters(t, protocol, map[uint16]string{7: model.Name})
 				config := discover.Config{Endpoint: socket, Dial: sim.Device().Dial, Addresses: []uint16{6, 7, 8}}
-				if model.Name == "sdm120" { // its list has no code to prove it by
-					wantScan(t, config, protocol+" 7")
-					return
-				}
 				found := wantScan(t, config, protocol+" 7 "+model.Name)
 				meter, err := catalog.Open(found[0].Device)
 				if err != nil {

@@ -32,14 +32,15 @@ type builder struct {
 
 	line      int // of the row or the setting in hand
 	entries   []entry
-	strict    map[meters.Quantity]bool // names that no second row may have
+	strict    []bool // by entry: no second row may have its name
+	draft     draft
 	unitsUsed map[string]bool
 }
 
 func newBuilder(outside []string) *builder {
 	b := &builder{
 		list: &List{relays: map[int]control{}}, settings: newSettings(),
-		strict: map[meters.Quantity]bool{}, unitsUsed: map[string]bool{},
+		unitsUsed: map[string]bool{},
 	}
 	b.settings.addOutside(outside, &b.problems)
 	b.radix = b.settings.radix
@@ -95,27 +96,29 @@ func (b *builder) build(rows iter.Seq2[int, *cells], count int) (*List, error) {
 // settleNames leaves each name to one row. In a vendor's table, the rows that
 // share one each get their address after it.
 func (b *builder) settleNames() {
-	uses := make(map[meters.Quantity]int, len(b.entries))
-	for i := range b.entries {
-		uses[b.entries[i].Quantity]++
-	}
-	lines := make(map[meters.Quantity]int, len(b.entries))
+	firsts := make(map[meters.Quantity]int, len(b.entries))
+	shared := make([]bool, len(b.entries))
 	for i := range b.entries {
 		e := &b.entries[i]
-		shared := e.Quantity
-		if uses[shared] > 1 && !b.strict[shared] {
-			e.Quantity = meters.Quantity(fmt.Sprintf("%s (%s)", shared, e.Spec.place()))
-			if _, taken := lines[e.Quantity]; taken {
-				e.Quantity = meters.Quantity(fmt.Sprintf("%s (%s, line %d)", shared, e.Spec.place(), e.Spec.line))
-			}
-			b.note(e.Spec.line, "several rows are named %s, so this one is %s", quote(string(shared)), quote(string(e.Quantity)))
+		if first, taken := firsts[e.Quantity]; !taken {
+			firsts[e.Quantity] = i
+		} else if b.strict[i] || b.strict[first] {
+			b.problems.add(e.Spec.line, "the name %s is also on line %d: give each row its own", quote(string(e.Quantity)), b.entries[first].Spec.line)
+		} else {
+			shared[first], shared[i] = true, true
 		}
-		if line, taken := lines[e.Quantity]; taken {
-			b.problems.add(e.Spec.line, "the name %s is also on line %d: give each row its own", quote(string(shared)), line)
-		}
-		lines[e.Quantity] = e.Spec.line
 		if kind, number, ok := native.Split(string(e.Quantity)); ok && tablesByPrefix[kind] != noTable && (address{tablesByPrefix[kind], number}) != e.Spec.address {
 			b.problems.add(e.Spec.line, "the name %s is the address of another point", quote(string(e.Quantity)))
+		}
+	}
+	for i := range b.entries {
+		if e := &b.entries[i]; shared[i] {
+			name := meters.Quantity(fmt.Sprintf("%s (%s)", e.Quantity, e.Spec.place()))
+			for _, taken := firsts[name]; taken; _, taken = firsts[name] {
+				name += meters.Quantity(fmt.Sprintf(" (line %d)", e.Spec.line))
+			}
+			b.note(e.Spec.line, "several rows are named %s, so this one is %s", quote(string(e.Quantity)), quote(string(name)))
+			e.Quantity, firsts[name] = name, i
 		}
 	}
 }
@@ -128,6 +131,7 @@ func (b *builder) index() {
 	if l.family != modbusFamily {
 		l.byPlace = make(map[address][]*entry, len(b.entries))
 	}
+	hasBits := false
 	spans := make([]plan.Span, 0, len(b.entries))
 	for i := range b.entries {
 		e := &b.entries[i]
@@ -137,7 +141,8 @@ func (b *builder) index() {
 		if l.byPlace != nil {
 			l.byPlace[e.Spec.address] = append(l.byPlace[e.Spec.address], e)
 		}
-		if e.Spec.bits.width == 0 && l.table.Find(meters.Quantity(e.Address)).Spec.bits.width != 0 {
+		hasBits = hasBits || e.Spec.bits.width > 0
+		if hasBits && e.Spec.bits.width == 0 && l.table.Find(meters.Quantity(e.Address)).Spec.bits.width != 0 {
 			l.table.Prefer(e)
 		}
 	}

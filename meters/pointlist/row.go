@@ -24,19 +24,18 @@ type draft struct {
 
 func (b *builder) addRow(line int, c *cells) *fault {
 	b.line = line
-	d := draft{builder: b, cells: *c}
+	b.draft = draft{builder: b, cells: *c}
+	d := &b.draft
 	d.Spec = spec{line: line, scale: one, description: c[colDescription]}
 	for _, step := range [...]func(*draft) *fault{
 		(*draft).readAddress, (*draft).readType, (*draft).readOrder, (*draft).readBits, (*draft).readScale,
 		(*draft).readExponent, (*draft).readMissing, (*draft).readName, (*draft).readControl,
 	} {
-		if f := step(&d); f != nil {
+		if f := step(d); f != nil {
 			return f
 		}
 	}
-	if b.list.family = d.Spec.table.family(); d.isStrict {
-		b.strict[d.Quantity] = true
-	}
+	b.list.family, b.strict = d.Spec.table.family(), append(b.strict, d.isStrict)
 	if n, ok := relayNumber(d.Quantity); ok && d.control.table != noTable {
 		b.list.relays[n] = d.control
 	}

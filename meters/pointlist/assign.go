@@ -12,6 +12,9 @@ const maxCandidates = 16
 
 // assignColumns settles which column holds what, and refuses where two could.
 func (b *builder) assignColumns(l *layout) {
+	if len(l.header.cells) > maxHeadings {
+		b.problems.add(l.header.line, "the header has more than %d columns, which is the limit", maxHeadings)
+	}
 	for c := range columnCount {
 		l.candidates[c] = l.candidates[c][:min(len(l.candidates[c]), maxCandidates)]
 		if l.index[c] = absent; l.has(c) {
@@ -19,6 +22,12 @@ func (b *builder) assignColumns(l *layout) {
 		} else if s, stated := b.settings.columns[c]; stated && !isBlank(s.value) {
 			b.problems.add(s.line, "the setting %s: there is no such column; the nearest is %s", quote(s.String()),
 				quote(suggest.Nearest(s.value, l.header.cells)))
+		}
+	}
+	l.used = make([]bool, len(l.headings))
+	for r := range l.rows.records(l.separator) {
+		for i := range min(len(r.cells), len(l.used)) {
+			l.used[i] = l.used[i] || !isBlank(r.cells[i])
 		}
 	}
 	prefixed, filled := l.share(l.index[colAddress], func(cell string) bool { t, _ := cutPrefix(cell); return t != noTable })
@@ -75,9 +84,8 @@ func (b *builder) refuseRivals(l *layout, c column, ours bool) {
 			continue
 		}
 		rival := l.headings[i]
-		_, filled := l.share(i, isBlank)
 		switch twin := fold(rival.text) == fold(chosen.text); {
-		case filled == 0:
+		case !l.used[i]:
 		case !twin && (c == colType || ours && chosen.word == fold(columns[c].name)):
 		case !twin && c == colAddress && (among(rival.word, lastResortHeaders) || b.sameAddresses(l, i)):
 		default:
@@ -117,7 +125,7 @@ func (b *builder) reviewIgnored(l *layout, ours bool) {
 			if !resembles || l.index[c] != absent || !b.isGuessed(c) || c == colType && b.settings.defaultType == "" {
 				continue
 			}
-			if _, filled := l.share(i, isBlank); filled > 0 {
+			if l.used[i] {
 				b.problems.add(l.header.line, `the column %s may hold the %s: set "column %[2]s: %s", or "column %[2]s: none"`,
 					quote(h.text), name, bare(h.text))
 				b.settings.columns[c] = setting{}

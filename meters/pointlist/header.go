@@ -13,6 +13,9 @@ const (
 	separators = ",;\t|"
 	// The header is looked for among this many lines that are neither empty nor comments.
 	maxTitleLines = 200
+	// It is within this many lines in all, and has at most this many headings.
+	maxPreambleLines = 5000
+	maxHeadings      = 1000
 	// This many rows show what a column holds.
 	sampleRows = 500
 	absent     = -1
@@ -24,7 +27,8 @@ type layout struct {
 	header    record // no cells if the file has none
 	headings  []heading
 	rows      cursor
-	pointZero bool // each address ends in ".0"
+	used      []bool // by heading: some row has a value under it
+	pointZero bool   // each address ends in ".0"
 
 	candidates [columnCount][]int // the likeliest first
 	index      [columnCount]int
@@ -33,7 +37,7 @@ type layout struct {
 // readPreamble takes the title and the settings, and finds the header.
 func (b *builder) readPreamble(text string) *layout {
 	var closest, commented, titled *layout
-	for c, titles := (cursor{text, 1}), 0; c.text != "" && titles < maxTitleLines; {
+	for c, titles := (cursor{text, 1}), 0; c.text != "" && titles < maxTitleLines && c.line <= maxPreambleLines; {
 		start := c
 		line := prose(c.skipLine())
 		comment, isComment := strings.CutPrefix(line, "#")
@@ -114,7 +118,7 @@ func (b *builder) tryHeader(start cursor) (best *layout) {
 	for _, separator := range []byte(separators) {
 		l := &layout{separator: separator, rows: start}
 		l.rows.next(&l.header, separator)
-		for _, cell := range l.header.cells {
+		for _, cell := range l.header.cells[:min(len(l.header.cells), maxHeadings)] {
 			l.headings = append(l.headings, readHeading(cell))
 		}
 		if b.findCandidates(l); best == nil || cmp.Or(l.known()-best.known(), l.header.width-best.header.width) > 0 {

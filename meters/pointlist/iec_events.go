@@ -69,7 +69,7 @@ func (s *iecStream) receive(ctx context.Context, e *station.Event) error {
 }
 
 func (s *iecStream) deliver(ctx context.Context, e *station.Event) error {
-	if !s.identified || s.generation != e.Generation {
+	if len(s.list.checks) > 0 && (!s.identified || s.generation != e.Generation) {
 		if err := s.awaitIdentity(ctx); err != nil {
 			return err
 		}

@@ -111,11 +111,11 @@ func (m *Meter) Read(ctx context.Context, names ...meters.Quantity) ([]meters.Re
 }
 
 // LineState implements [gridpoll.LineWatcher].
-func (m *Meter) LineState() gridpoll.LineState { return m.source.device.LineState() }
+func (m *Meter) LineState() gridpoll.LineState { return m.reader.LineState(m.source.device) }
 
 // LineStates implements [gridpoll.LineWatcher].
 func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
-	return m.source.device.LineStates(ctx)
+	return m.reader.LineStates(ctx, m.source.device)
 }
 
 // Close implements [meters.Meter].

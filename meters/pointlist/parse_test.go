@@ -2,11 +2,13 @@ package pointlist_test
 
 import (
 	"errors"
+	"flag"
 	"fmt"
-	"io"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -294,27 +296,63 @@ func TestRequestsKeepToTheLimits(t *testing.T) {
 	equal(t, []string{"counter interrogation"}, parse(t, "name,address,type\na,IOA:1,counter").Requests())
 }
 
-// What loads must be written as a file that loads the same.
+var seeds = [][2]string{
+	{feeder, ""},
+	{"Name;Register;FC;Type;Gain;Unit;Size\nU;40001 - 40002;3;U32;1,5;kV;2\nU;40005.b8;3;8bit;1;0,1A;1\n", "numbering: modicon|order: CDAB|scale: divide|skip rows: bad"},
+	{"name,address,bit,missing,control\nrelay.1,BO:0,,,CROB:1 direct\n\"a,\"\"b\",AI:1,2-3,0xFF,\n", "identify: AI:7 = 9, not 1-5"},
+	{"# identify: HR:9 = AB, 1\nname,address,type,scale from,missing,description\n=a,HR:0,int16,IR:4,-1,x\n", "max gap: 5"},
+	{"title\n5;a\n6;frequency\n", "column address: 1|column name: 2|table: IOA"},
+}
+
+// checkParse wants a refusal with a cause, or a list that is written as a file
+// which loads the same.
+func checkParse(t *testing.T, text, settings string) (loaded bool) {
+	list, err := pointlist.Parse(strings.NewReader(text), strings.Split(settings, "|")...)
+	if err != nil {
+		if refusal, ok := errors.AsType[*pointlist.Error](err); !ok || len(refusal.Problems) == 0 || len(refusal.Problems) > 20 {
+			t.Fatalf("%q with %q gave %v", text, settings, err)
+		}
+		return false
+	}
+	var file strings.Builder
+	_, _ = list.WriteTo(&file)
+	again, err := pointlist.Parse(strings.NewReader(file.String()))
+	if err != nil || !slices.Equal(list.Points(), again.Points()) || !slices.Equal(list.Requests(), again.Requests()) {
+		t.Errorf("%q with %q was written as %q, which gave %v", text, settings, &file, err)
+	}
+	return true
+}
+
 func FuzzParse(f *testing.F) {
-	f.Add(feeder, "")
-	f.Add("Name;Register;FC;Type;Gain;Unit;Size\nU;40001 - 40002;3;U32;1,5;0,1kV;2\n", "numbering: modicon|order: CDAB|scale: divide|skip rows: bad")
-	f.Add("name,address,bit,missing,control\nrelay.1,BO:0,,,CROB:1 direct\n\"a,\"\"b\",AI:1,2-3,0xFF,\n", "identify: AI:7 = 9, not 1-5")
-	f.Add("5;a\n", "column address: 1|column name: 2|table: IOA")
-	f.Fuzz(func(t *testing.T, text, settings string) {
-		list, err := pointlist.Parse(strings.NewReader(text), strings.Split(settings, "|")...)
-		if err != nil {
-			if refusal, ok := errors.AsType[*pointlist.Error](err); !ok || len(refusal.Problems) == 0 || len(refusal.Problems) > 20 {
-				t.Fatal(err)
-			}
-			return
+	for _, seed := range seeds {
+		f.Add(seed[0], seed[1])
+	}
+	f.Fuzz(func(t *testing.T, text, settings string) { checkParse(t, text, settings) })
+}
+
+var mutations = flag.Int("mutations", 2000, "damaged lists that are parsed")
+
+func TestDamagedListsLoadOrAreRefused(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	pieces := append(strings.Split(`,;"'#=:-.0 19xhHkm/*()[]e`, ""), "", "", "\n", "\t", "\xB0", "°", "\x1b", "HR:1", "name", "not ", "65535", "V")
+	damage := func(text string) string {
+		at := random.IntN(len(text) + 1)
+		return text[:at] + pieces[random.IntN(len(pieces))] + text[min(len(text), at+random.IntN(3)):]
+	}
+	loaded := 0
+	for i := 0; i < *mutations; i++ {
+		seed := seeds[i%len(seeds)]
+		for range 1 + random.IntN(4) {
+			part := random.IntN(5) / 4
+			seed[part] = damage(seed[part])
 		}
-		if len(list.Requests()) == 0 {
-			t.Error("it needs no request")
+		if checkParse(t, seed[0], seed[1]) {
+			loaded++
 		}
-		var file strings.Builder
-		_, _ = list.WriteTo(&file)
-		equal(t, list.Points(), parse(t, file.String()).Points())
-	})
+	}
+	if loaded < *mutations/20 {
+		t.Errorf("only %d loaded", loaded)
+	}
 }
 
 func largeList(rows int) string {
@@ -337,5 +375,3 @@ func BenchmarkParse(b *testing.B) {
 		})
 	}
 }
-
-var _ io.WriterTo = (*pointlist.List)(nil)

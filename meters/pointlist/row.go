@@ -74,6 +74,9 @@ func (d *draft) readAddress() *fault {
 
 // givenTable returns the table that the row's other cells name, if any.
 func (d *draft) givenTable() (table, *fault) {
+	if d.headerTable != noTable {
+		return d.headerTable, nil
+	}
 	if cell := d.cells[colGroup]; !isBlank(cell) {
 		number, variation, _ := strings.Cut(strings.TrimPrefix(fold(cell), "g"), "v")
 		d.cells[colVariation] = cmp.Or(d.cells[colVariation], variation)
@@ -111,7 +114,7 @@ func (d *draft) givenTable() (table, *fault) {
 		}
 		return first, nil
 	}
-	return d.headerTable, nil
+	return noTable, nil
 }
 
 func (d *draft) readName() *fault {

@@ -94,7 +94,7 @@ func (c *Checker) aliased(d Device, endpoint line.Endpoint) (Device, func(error)
 	return d, func(err error) error { return reworded{err, strings.ReplaceAll(err.Error(), alias, port)} }
 }
 
-type reworded struct { //nolint:errname // it only passes an error on
+type reworded struct {
 	error
 	text string
 }

@@ -3,7 +3,6 @@ package catalog_test
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"sync"
 	"testing"
@@ -138,7 +137,7 @@ func TestAClientSharesTheLineOfTheMeters(t *testing.T) {
 		client, err := catalog.OpenClient(catalog.Device{Protocol: "Modbus-RTU", Endpoint: endpoint, Address: 9})
 		must(t, err)
 		must(t, meter.Close())
-		if data, err := client.Modbus.ReadHoldingRegisters(t.Context(), 7, 1); fmt.Sprint(data, err) != "[1 2] <nil>" {
+		if data, err := client.Modbus.ReadHoldingRegisters(t.Context(), 7, 1); err != nil || string(data) != "\x01\x02" {
 			t.Errorf("got %v, %v", data, err)
 		}
 		for _, protocol := range []string{"", "dnp3"} {

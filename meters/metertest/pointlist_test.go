@@ -41,7 +41,7 @@ model,HR:50,uint16`))
 	if got := fmt.Sprint(meter.Read(t.Context())); got != want {
 		t.Errorf("got %s", got)
 	}
-	if err := sim.Set("modle", 1); err == nil || !strings.Contains(err.Error(), `the nearest is "model"`) {
+	if err := sim.Set("moodel", 1); err == nil || !strings.Contains(err.Error(), `the nearest is "model"`) {
 		t.Errorf("a misspelt name gave %v", err)
 	}
 }

@@ -1,6 +1,7 @@
 package pointlist
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -24,10 +25,11 @@ func (b *builder) assignColumns(l *layout) {
 				quote(suggest.Nearest(s.value, l.header.cells)))
 		}
 	}
-	l.used = make([]bool, len(l.headings))
+	l.used, l.tenths = make([]bool, len(l.headings)), make([]bool, len(l.headings))
 	for r := range l.rows.records(l.separator) {
 		for i := range min(len(r.cells), len(l.used)) {
 			l.used[i] = l.used[i] || !isBlank(r.cells[i])
+			l.tenths[i] = l.tenths[i] || i != l.index[colScale] && len(r.cells[i]) < 8 && fractionCell.MatchString(r.cells[i])
 		}
 	}
 	prefixed, filled := l.share(l.index[colAddress], func(cell string) bool { t, _ := cutPrefix(cell); return t != noTable })
@@ -37,7 +39,8 @@ func (b *builder) assignColumns(l *layout) {
 
 	b.chooseByCells(l, colTable, func(cell string) bool { return tableNamed(cell) != noTable })
 	l.candidates[colType] = slices.DeleteFunc(l.candidates[colType], func(i int) bool {
-		return i == l.index[colTable] && !(ours && l.headings != nil && l.headings[i].word == "type")
+		isOurType := ours && i < len(l.headings) && l.headings[i].word == "type"
+		return i == l.index[colTable] && !isOurType
 	})
 	b.chooseByCells(l, colType, isTypeName)
 	b.chooseByCells(l, colFunction, func(cell string) bool { _, _, ok := readFunctions(cell); return ok })
@@ -121,7 +124,8 @@ func (b *builder) reviewIgnored(l *layout, ours bool) {
 		}
 		for _, c := range []column{colScale, colOffset, colUnit, colOrder, colMissing, colScaleFrom, colType} {
 			name := columns[c].name
-			resembles := isTypo(h.word, fold(name)) || !ours && containsAny(fold(h.text), telltales[c])
+			resembles := isTypo(h.word, fold(name)) || !ours && containsAny(fold(h.text), telltales[c]) ||
+				!ours && c == colScale && l.index[c] == absent && l.holdsFactors(i)
 			if !resembles || l.index[c] != absent || !b.isGuessed(c) || c == colType && b.settings.defaultType == "" {
 				continue
 			}
@@ -137,9 +141,25 @@ func (b *builder) reviewIgnored(l *layout, ours bool) {
 	}
 }
 
+var (
+	powerOfTenCell = regexp.MustCompile(`(?i)^(0[.,]0*1|10*|fix\d)$`)
+	fractionCell   = regexp.MustCompile(`(?i)^(0[.,]0*1|fix[1-9])$`)
+)
+
+// holdsFactors reports whether a column is mostly powers of ten, some below 1,
+// under a header that gives them no other meaning.
+func (l *layout) holdsFactors(i int) bool {
+	if !l.tenths[i] || containsAny(l.headings[i].word, strings.Fields("deadband threshold step min max default accuracy interval value version")) {
+		return false
+	}
+	powers, filled := l.share(i, powerOfTenCell.MatchString)
+	return 3*powers >= filled
+}
+
 // telltales are parts of a header that give a column away.
 var telltales = map[column][]string{
-	colScale: {"scal", "factor", "faktor", "multipl", "divis", "divid", "gain", "resolution", "coeff", "decimal", "precision", "exponent", "weight"},
+	colScale: strings.Fields(`scal factor faktor multipl divis divid gain resolution coeff decimal precision exponent weight
+		formula conversion rawlow rawhigh rawmin rawmax`),
 	colUnit:  {"unit"},
 	colType:  {"type", "format", "signed"},
 	colOrder: {"endian", "swap", "byteorder", "wordorder"},

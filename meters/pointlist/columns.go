@@ -54,7 +54,7 @@ var columns = [columnCount]struct {
 		bezeichnung nom nombre`)},
 	colAddress: {"address", strings.Fields(`address addr adr register reg registeraddress regaddress regaddr modbusaddress modbusregister
 		pointaddress startaddress startingaddress startregister registernumber registerno regno dataaddress objectaddress
-		protocoladdress pduaddress adresse direccion ` + iecHeaders + " " + lastResortHeaders)},
+		protocoladdress pduaddress modbusregisteraddress modbusaddr registeraddr regnumber regnum adresse direccion ` + iecHeaders + " " + lastResortHeaders)},
 	colType: {"type", strings.Fields(`datatype dataformat valuetype variabletype format encoding sizeofvariable datentyp
 		typeid asdu asdutype typeidentification ti ` + kindHeaders)},
 	colOrder: {"order", strings.Fields("order byteorder wordorder endianness endian endianess")},
@@ -66,7 +66,7 @@ var columns = [columnCount]struct {
 	colBit:         {"bit", strings.Fields("bit bitpos bitposition bitnumber bitno bitindex bitoffset")},
 	colMissing:     {"missing", strings.Fields("missing missingvalue invalidvalue errorvalue nanvalue")},
 	colControl:     {"control", strings.Fields("control")},
-	colDescription: {"description", strings.Fields("description desc dsc pointdescription notes note comment comments remarks remark beschreibung")},
+	colDescription: {"description", strings.Fields("description desc dsc shortdescription pointdescription notes note comment comments remarks remark beschreibung")},
 	colTable:       {"table", strings.Fields("table registertable modbustable area bank " + kindHeaders)},
 	colFunction:    {"function", strings.Fields("functioncode functioncodes fc funccode readfunction modbusfunction function func funktionscode")},
 	colGroup:       {"group", strings.Fields("group objectgroup dnpgroup dnp3group")},

@@ -41,13 +41,13 @@ func (c control) String() string {
 	if c.table == noTable {
 		return ""
 	}
-	text := c.address.String()
+	words := []string{c.address.String()}
 	for i, name := range controlOptionNames {
 		if c.has(1 << i) {
-			text += " " + name
+			words = append(words, name)
 		}
 	}
-	return text
+	return strings.Join(words, " ")
 }
 
 // parseControl takes only a prefixed address, so that no setting can move a control.

@@ -56,7 +56,7 @@ func (c *check) condition() string {
 	for _, code := range c.others {
 		values = append(values, "not "+code.String())
 	}
-	return c.spec.address.String() + " = " + strings.Join(values, ", ")
+	return c.spec.String() + " = " + strings.Join(values, ", ")
 }
 
 // textSize is how many registers the longest text takes.
@@ -174,7 +174,7 @@ func (c *check) isAmong(codes []code, f finding) bool {
 }
 
 func (c *check) describe(f finding) string {
-	place := c.spec.address.String()
+	place := c.spec.String()
 	switch {
 	case !f.answered:
 		return "a device that does not have " + place

@@ -144,7 +144,8 @@ func (l *layout) classify(r *record, c *cells) (isPoint bool, note string, f *fa
 	first := r.first()
 	comment, isComment := strings.CutPrefix(first, "#")
 	hasAddress := looksLikeAddress(c[colAddress])
-	if isComment && !(hasAddress && (r.quoted || comment != "" && isDigit(comment[0]))) { // "#1 pump" is a name
+	isName := hasAddress && (r.quoted || comment != "" && isDigit(comment[0])) // as in "#1 pump"
+	if isComment && !isName {
 		if s, _ := splitSetting(comment, r.line); s.key != "" && s.isValid() {
 			return false, "", doubt("", "the setting %s must stand above the header", quote(s.String()))
 		}

@@ -102,7 +102,7 @@ func parseNumber(cell string, mark byte) (float64, *fault) {
 	return x, nil
 }
 
-// parseFactor reads "0.1", "1/10", "/10", "1e-1", "10^-1", "x0.1" or "scale(0.1)".
+// parseFactor reads "0.1", "1/10", "/10", "1e-1", "10^-1", "x0.1", "FIX1" or "scale(0.1)".
 func parseFactor(cell string, mark byte) (factor, *fault) {
 	text := strings.ToLower(cell)
 	if inner, ok := strings.CutPrefix(text, "scale("); ok {
@@ -111,6 +111,9 @@ func parseFactor(cell string, mark byte) (factor, *fault) {
 	text = strings.TrimLeft(strings.Replace(text, "÷", "/", 1), "x×* ")
 	if power, ok := strings.CutPrefix(text, "10^"); ok {
 		text = "1e" + strings.Trim(power, "()")
+	}
+	if places, ok := strings.CutPrefix(text, "fix"); ok && allDigits(places) {
+		text = "1e-" + places
 	}
 	above, below, isFraction := strings.Cut(text, "/")
 	if !isFraction {

@@ -152,6 +152,9 @@ func TestDoubtsAndMistakesAreRefusedWithTheirCause(t *testing.T) {
 		wire + ours + "a,00A0,int16":                                         `"address digits: hexadecimal"`,
 		wire + ours + "a,40001.0,int16\nb,40001.1,int16":                     "has a point in it",
 		wire + ours + "a,1,int16,10\nb,2,int16,100":                          `line 4: the column "scale" has whole factors such as "10", and does not say which way they go: set "scale"`,
+		wire + ours + "a,1,int16,10\nb,2,int16,0.1\nc,3,int16,100":           `set "scale"`,
+		wire + "name,address,data type,format\na,1,S16,FIX2\nb,2,U16,ENUM":   `set "column scale: format"`,
+		wire + "name,address,type,k\na,1,S16,0.01\nb,2,U16,1":                `set "column scale: k"`,
 		wire + "name,register,address,type\na,2,1,int16":                     `set "column address"`,
 		wire + "name,address,type,decimals\na,2,int16,1":                     `set "column scale: decimals"`,
 		wire + "name,register,offset,type\na,101,100,int16\nb,102,101,int16": `"column offset: none"`,
@@ -185,7 +188,7 @@ func TestDoubtsAndMistakesAreRefusedWithTheirCause(t *testing.T) {
 		ours + "\"a,HR:0,int16\nb,HR:1,int16":                                "line 2: a quotation mark is not closed",
 		"name,address,type,scael\na,HR:0,int16,0.1":                          `the column "scael" may hold the scale`,
 		"name,address,type,scale,scale\na,HR:0,int16,1,2":                    `set "column scale"`,
-		"name,adress,type\na,HR:0,int16":                                     `the header has no address column: set "column address" to its header or its number; the nearest is "adress"`,
+		"name,addrs,type\na,HR:0,int16":                                      `the header has no address column: set "column address" to its header or its number; the nearest is "addrs"`,
 		"name,address,type,bit\na,HR:0,int16,16":                             "outside 0 to 15",
 		"name,address,type,missing\na,HR:0,int16,70000":                      "16 bits",
 		"name,address,type,order\na,HR:0,int32,little":                       `unknown order "little"`,
@@ -340,7 +343,7 @@ func TestDamagedListsLoadOrAreRefused(t *testing.T) {
 		return text[:at] + pieces[random.IntN(len(pieces))] + text[min(len(text), at+random.IntN(3)):]
 	}
 	loaded := 0
-	for i := 0; i < *mutations; i++ {
+	for i := range *mutations {
 		seed := seeds[i%len(seeds)]
 		for range 1 + random.IntN(4) {
 			part := random.IntN(5) / 4

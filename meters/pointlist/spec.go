@@ -39,9 +39,9 @@ func (s *spec) span() plan.Span {
 // place is the address, with the bits if the row has only some.
 func (s *spec) place() string {
 	if s.bits.width == 0 {
-		return s.address.String()
+		return s.String()
 	}
-	return s.address.String() + " bit " + s.bits.String()
+	return s.String() + " bit " + s.bits.String()
 }
 
 // rawValue is a value as a device sends it.

@@ -29,7 +29,8 @@ func (b *builder) adopt(l *layout) {
 func (b *builder) survey(rows iter.Seq2[int, *cells]) {
 	marks, stations := map[byte]bool{}, map[string]int{}
 	var whole Problem
-	var fractions, unprefixed bool
+	var wholes, fractions int
+	var unprefixed bool
 	var offsets offsetTrail
 	for line, c := range rows {
 		for _, col := range [...]column{colScale, colOffset, colUnit, colMissing} {
@@ -46,9 +47,9 @@ func (b *builder) survey(rows iter.Seq2[int, *cells]) {
 			continue
 		}
 		if f, bad := parseFactor(c[colScale], cmp.Or(b.settings.decimalMark, otherMark(c[colScale]))); bad == nil && !f.isWhole() {
-			fractions = true
-		} else if bad == nil && f.times(1) != 1 && whole.Line == 0 {
-			whole = Problem{line, c[colScale]}
+			fractions++
+		} else if bad == nil && f.times(1) != 1 {
+			wholes, whole = wholes+1, cmp.Or(whole, Problem{line, c[colScale]})
 		}
 	}
 	switch {
@@ -58,7 +59,8 @@ func (b *builder) survey(rows iter.Seq2[int, *cells]) {
 		b.mark = '.'
 	}
 	b.mark = cmp.Or(b.settings.decimalMark, b.mark)
-	if unprefixed && whole.Line != 0 && !fractions {
+	// Where most are whole, the fractions may be divisors too, for the largest values.
+	if unprefixed && wholes > fractions {
 		b.problems.add(whole.Line, `the column %s has whole factors such as %s, and does not say which way they go: set "scale" to multiply or divide`,
 			quote(b.scaleHeader), quote(whole.Text))
 	}

@@ -47,7 +47,7 @@ func (p *poller) transact(ctx context.Context, function ft12.Control, call *ieca
 	if p.device.Silent() {
 		x.limit = 1
 	}
-	return p.bus.run(ctx)
+	return p.run(ctx)
 }
 
 // resume takes up the repetitions of a suspended frame.
@@ -58,7 +58,7 @@ func (p *poller) resume(ctx context.Context) (outcome, error) {
 		poller: p, function: was.function, frame: was.frame, attempts: was.attempts, limit: max(1+p.retries, was.attempts+1),
 		badBefore: p.wire.Count.BadFrames.Load(),
 	}
-	o, err := p.bus.run(ctx)
+	o, err := p.run(ctx)
 	o.ready = o.ready && !p.flush.Load()
 	return o, err
 }
@@ -114,7 +114,7 @@ func (x *exchange) explain(err error) error {
 	switch garbled := x.wire.Count.BadFrames.Load() - x.badBefore; {
 	case !errors.Is(err, gridpoll.ErrTimeout):
 	case x.unfitting != "":
-		return iecapp.Overdue("no fitting reply came in time, but " + x.unfitting)
+		return iecapp.OverdueError("no fitting reply came in time, but " + x.unfitting)
 	case garbled > 0:
 		return errGarbled
 	}

@@ -75,15 +75,22 @@ var errReset = fmt.Errorf("%w: the station has reset the link", gridpoll.ErrDisc
 func (p *pair) takeReset() {
 	// In mid-run, the station may have restarted and forgotten our frame count.
 	now := time.Now()
-	if p.state == up && (p.synced || now.Sub(p.upAt) > sameStart) {
+	if p.restartedBy(now) {
 		p.move(broken)
 		p.mux.Pause(errReset)
+	} else {
+		p.joined = true
 	}
 	// The count should start again at 1, but lib60870 lets it run on.
 	p.started, p.synced, p.owesAck, p.unconfirmed = true, false, false, p.unconfirmed || p.owesAck
 	if p.wasAnswer {
 		p.resendUntil = now.Add(resendWithin)
 	}
+}
+
+// restartedBy tells a restart from the one reset that goes with each of ours.
+func (p *pair) restartedBy(reset time.Time) bool {
+	return p.state != down && (p.joined || (p.state == up && (p.synced || reset.Sub(p.upAt) > sameStart)))
 }
 
 func (p *pair) takeCounted(f ft12.Frame) {

@@ -42,9 +42,12 @@ type outbound struct {
 	resetAt time.Time
 	quiet   time.Duration // that it takes to settle
 	upAt    time.Time
+	joined  bool // the station has reset its direction since ours last broke
 }
 
-func (o *outbound) move(event directionEvent) { o.state = directionAfter[o.state][event] }
+func (o *outbound) move(event directionEvent) {
+	o.state, o.joined = directionAfter[o.state][event], o.joined && event != broken
+}
 
 // settledAt returns when the link has settled, or will unless more comes.
 func (p *pair) settledAt() time.Time {

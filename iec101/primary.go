@@ -249,7 +249,7 @@ func (k *primary) abandon(ctx context.Context, conn *line.Conn, cause error) err
 	silent := errors.Is(cause, gridpoll.ErrTimeout)
 	k.mu.Lock()
 	if silent && k.misfit != "" {
-		cause = iecapp.Overdue("no fitting reply came in time, but " + k.misfit)
+		cause = iecapp.OverdueError("no fitting reply came in time, but " + k.misfit)
 	}
 	if k.move(broken); ctx.Err() == nil {
 		k.lose(cause)

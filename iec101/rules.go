@@ -70,7 +70,7 @@ func persist(ctx context.Context, limit time.Duration, attempt func() (sent bool
 	}
 }
 
-var errGarbled = iecapp.Overdue("no reply came in time, but bytes that make no frame; check the speed, the parity and the link address size")
+var errGarbled = iecapp.OverdueError("no reply came in time, but bytes that make no frame; check the speed, the parity and the link address size")
 
 // describe names a frame in an error.
 func describe(f ft12.Frame) string {

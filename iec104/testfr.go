@@ -24,7 +24,7 @@ const (
 var (
 	errDeaf       = errors.New("the connection is up, but requests go unanswered")
 	errUntested   = fmt.Errorf("%w: the connection is silent, and has not confirmed a test frame", gridpoll.ErrTimeout)
-	errBacklogged = iecapp.Overdue("not asked: an earlier answer may still be behind the data that the station has queued")
+	errBacklogged = iecapp.OverdueError("not asked: an earlier answer may still be behind the data that the station has queued")
 )
 
 // tests is a session's test frames. The line's lock guards it.

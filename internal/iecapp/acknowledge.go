@@ -17,7 +17,7 @@ const patience = 100 * time.Millisecond
 const handover = 2 * time.Second
 
 // ErrHandlerBehind is why a call cannot be made while the queue is held or full.
-const ErrHandlerBehind = Overdue("not asked: the handler has fallen behind")
+const ErrHandlerBehind = OverdueError("not asked: the handler has fallen behind")
 
 // Held returns how many of the latest ASDUs the link must not acknowledge yet.
 // If time alone will change that, it also returns when to ask again.

@@ -70,7 +70,7 @@ func (c *trial) run() {
 	}
 	c.sendEvents(0, backlog)
 	_, _ = c.client.Read(c.Context(), 1) // the backlog begins to flow before anyone listens
-	pace := []time.Duration{0, 5, 150}[c.seed/4%3] * time.Millisecond
+	pace := []time.Duration{0, 5 * time.Millisecond, 150 * time.Millisecond}[c.seed/4%3]
 	l := c.listen(slowly(pace))
 
 	var callers sync.WaitGroup

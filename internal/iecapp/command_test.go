@@ -149,11 +149,13 @@ func TestStationThatConfirmsNoSettings(t *testing.T) {
 
 // The first command is confirmed late. The second is refused or ignored at once.
 func TestLateConfirmationIsNeverANewerCommands(t *testing.T) {
-	for _, late := range []time.Duration{12, 18, 22, 35} {
+	for _, late := range []int{12, 18, 22, 35} {
 		for _, second := range []iecsim.Handler{refuse, ignore} {
 			timed().onEachLink(t, func(r *rig) {
 				r.wantRead(1, 1)
-				r.once(func(request *asdu.ASDU) []asdu.ASDU { return r.sendAfter(late*timeout/10, r.answer(request)...) })
+				r.once(func(request *asdu.ASDU) []asdu.ASDU {
+					return r.sendAfter(time.Duration(late)*timeout/10, r.answer(request)...)
+				})
 				r.wantError(r.client.Execute(r.Context(), switchOn), gridpoll.ErrOutcomeUnknown, "")
 				began, held := time.Now(), make(chan time.Duration, 1)
 				r.once(func(request *asdu.ASDU) []asdu.ASDU {

@@ -110,14 +110,14 @@ func (c *Call) Quiet() time.Duration {
 	return time.Since(c.progress)
 }
 
-// Overdue is a time-out after something has arrived. It matches
+// OverdueError is a time-out after something has arrived. It matches
 // [gridpoll.ErrTimeout], whose own text would say that nothing did.
-type Overdue string
+type OverdueError string
 
-func (e Overdue) Error() string { return string(e) }
+func (e OverdueError) Error() string { return string(e) }
 
 // Is reports whether target is [gridpoll.ErrTimeout].
-func (Overdue) Is(target error) bool { return target == gridpoll.ErrTimeout }
+func (OverdueError) Is(target error) bool { return target == gridpoll.ErrTimeout }
 
 // timeout says what has come of the answer.
 func (c *Call) timeout() error {
@@ -139,5 +139,5 @@ func (c *Call) timeout() error {
 	if c.strays > 0 {
 		text += "; " + c.describeStrays()
 	}
-	return Overdue(text)
+	return OverdueError(text)
 }

@@ -199,10 +199,12 @@ func TestBroadcastCounterInterrogation(t *testing.T) {
 }
 
 func TestLateReadAnswerIsNeverANewerCalls(t *testing.T) {
-	for _, late := range []time.Duration{11, 16, 17, 25, 39} {
+	for _, late := range []int{11, 16, 17, 25, 39} {
 		for _, events := range []bool{false, true} {
 			timed().on(t, "104", func(r *rig) {
-				r.once(func(request *asdu.ASDU) []asdu.ASDU { return r.sendAfter(late*timeout/10, r.answer(request)...) })
+				r.once(func(request *asdu.ASDU) []asdu.ASDU {
+					return r.sendAfter(time.Duration(late)*timeout/10, r.answer(request)...)
+				})
 				_, err := r.client.Read(r.Context(), 1)
 				r.wantError(err, gridpoll.ErrTimeout, "no answer")
 				if r.rtu.Set(asdu.Object{Type: asdu.Float, Address: 1, Value: -1}); events {

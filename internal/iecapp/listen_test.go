@@ -129,22 +129,24 @@ func TestEveryChangeOfTheLinkIsTold(t *testing.T) {
 			r.Error(got)
 		}
 		r.must(r.line.Close())
-		if <-watched; fmt.Sprint(states) != "[unused down up silent up down up down]" {
+		if <-watched; fmt.Sprintf("%v", states) != "[unused down up silent up down up down]" {
 			r.Error(states)
 		}
 	})
 }
 
 func TestRestartOfABalancedLinkIsTold(t *testing.T) {
-	timed().on(t, "balanced", func(r *rig) {
-		l := r.listen(nil)
-		time.Sleep(5 * timeout)
-		r.slave.Restart()
-		time.Sleep(5 * timeout)
-		if r.wantRead(1, 1); l.notices() != "link up, link down, link up" || r.client.Generation() != 1 {
-			r.Errorf("%s; generation %d", l.notices(), r.client.Generation())
-		}
-	})
+	for _, after := range []time.Duration{timeout / 100, timeout, time.Minute} {
+		timed().on(t, "balanced", func(r *rig) {
+			l := r.listen(nil)
+			time.Sleep(after)
+			r.slave.Restart()
+			time.Sleep(5 * timeout)
+			if r.wantRead(1, 1); l.notices() != "link up, link down, link up" || r.client.Generation() != 1 {
+				r.Errorf("after %v: %s; generation %d", after, l.notices(), r.client.Generation())
+			}
+		})
+	}
 }
 
 func TestFlappingLinkDoesNotGrowAFullQueue(t *testing.T) {

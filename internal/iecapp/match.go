@@ -2,7 +2,6 @@ package iecapp
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/iec101/asdu"
@@ -147,9 +146,9 @@ func (s *station) room(h asdu.Header) []asdu.Object {
 		if !c.attended || c.state == unsent || !c.mode.has(Collect) {
 			continue
 		}
-		if kindOfData(h.Cause) == c.header.Type && c.objects == 0 {
+		if kindOfData(h.Cause) == c.header.Type && c.result.Objects == nil && h.Count > 0 {
 			// An answer is mostly as long as the last, so one allocation does.
-			c.result.Objects = slices.Grow(c.result.Objects, max(*s.habits.size(c), int(h.Count)))
+			c.result.Objects = make([]asdu.Object, 0, max(*s.habits.size(c), int(h.Count)))
 		}
 		if free := c.result.Objects[len(c.result.Objects):]; cap(free) >= int(h.Count) {
 			return free

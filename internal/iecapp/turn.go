@@ -316,7 +316,7 @@ func (c *Call) sendProbe(ctx context.Context) error {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	c.probedAt, twin.attended, twin.gathered.result = time.Now(), false, Result{}
+	c.probedAt, twin.attended, twin.result = time.Now(), false, Result{}
 	twin.abandon()
 	s.forget((*Call).spent)
 	return err

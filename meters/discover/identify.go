@@ -16,6 +16,7 @@ import (
 // identify tries the device as each model of the catalog. If it is none, the identity
 // is what the protocol's own means can tell. The device is known to answer within delay.
 func identify(ctx context.Context, device catalog.Device, delay time.Duration) (model string, identity meters.Identity) {
+	ctx = line.Passive(ctx) // a DNP3 restart indication stays for the device's own master
 	device.Timeout = max(3*delay, time.Second)
 	if strings.HasPrefix(device.Protocol, "modbus") {
 		// Some devices ignore registers that they lack, so each wrong model costs its

@@ -22,8 +22,9 @@ type scan struct {
 	handle  func(Found) error
 	refused error // by handle, which then hears no more
 
-	sweeps   []sweep         // still to do
-	opened   map[string]bool // the endpoints that have worked
+	sweeps   []sweep                 // still to do
+	opened   map[string]bool         // the endpoints that have worked
+	glanced  map[*protocol]time.Time // when each protocol's latest glance left a question unanswered
 	answered []*protocol
 	setting  setting // at which they answered
 	reported map[place]bool
@@ -53,7 +54,8 @@ func newScan(config Config, handle func(Found) error) (*scan, error) {
 	sweeps, err := plan(config)
 	return &scan{
 		config: config, handle: handle, sweeps: sweeps,
-		opened: map[string]bool{}, reported: map[place]bool{}, warned: map[string]bool{}, background: map[*protocol]*sign{},
+		opened: map[string]bool{}, glanced: map[*protocol]time.Time{},
+		reported: map[place]bool{}, warned: map[string]bool{}, background: map[*protocol]*sign{},
 	}, err
 }
 

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -211,6 +213,23 @@ func TestADeviceThatWaitsForTheOthersRepliesIsFound(t *testing.T) {
 				deafUntil = time.Now().Add(500 * time.Millisecond)
 			}
 		})}, "modbus-rtu 4")
+	})
+}
+
+func TestADNP3ScanSendsNothingButReads(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := startMeters(t, "dnp3", map[uint16]string{1: "sa300", 2: "pqmii"})
+		var trace strings.Builder
+		logger := slog.New(slog.NewTextHandler(&trace, &slog.HandlerOptions{Level: slog.LevelDebug}))
+		config := discover.Config{Endpoint: wire9600, Protocol: "dnp3", Addresses: []uint16{1, 2}, Dial: sim.Device().Dial, Logger: logger}
+		wantScan(t, config, "dnp3 1 sa300", "dnp3 2 pqmii")
+		functions := map[string]bool{}
+		for _, sent := range regexp.MustCompile(`msg=sent .*bytes="(?:.. ){12}(..)`).FindAllStringSubmatch(trace.String(), -1) {
+			functions[sent[1]] = true
+		}
+		if diff := cmp.Diff(map[string]bool{"01": true}, functions); diff != "" {
+			t.Error(diff)
+		}
 	})
 }
 

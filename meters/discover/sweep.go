@@ -41,7 +41,13 @@ func newSweeper(s *scan, next sweep) *sweeper {
 
 func (w *sweeper) run(ctx context.Context) error {
 	defer w.port.close()
-	err := w.askAll(ctx)
+	err := w.outwaitGlance(ctx)
+	if err == nil {
+		err = w.askAll(ctx)
+	}
+	if w.sweep.reach == glance {
+		w.glanced[w.sweep.protocol] = w.unanswered
+	}
 	if err == nil && !w.finished {
 		w.port.overhear(ctx, w.unanswered.Add(w.sweep.linger(w.port.wait)))
 	}
@@ -54,6 +60,19 @@ func (w *sweeper) run(ctx context.Context) error {
 		}
 	}
 	return cmp.Or(w.report(ctx), err, ctx.Err())
+}
+
+// outwaitGlance lets the slow answers to a glance go by. They would pass for quick
+// ones to this sweep, and the device would then be given too little time.
+func (w *sweeper) outwaitGlance(ctx context.Context) error {
+	until := w.glanced[w.sweep.protocol].Add(w.sweep.linger(w.port.wait))
+	if time.Until(until) <= 0 {
+		return nil
+	}
+	err := w.port.connect(ctx)
+	w.port.overhear(ctx, until)
+	clear(w.port.signs)
+	return err
 }
 
 func (w *sweeper) askAll(ctx context.Context) error {

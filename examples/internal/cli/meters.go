@@ -10,6 +10,9 @@ import (
 	"github.com/gridpoll/gridpoll/meters/metertest"
 )
 
+// Each simulated meter takes a port.
+const maxSimulated = 247
+
 // Meters holds the flags that name one meter, or several of a kind on one line.
 type Meters struct {
 	*Line
@@ -58,6 +61,9 @@ func (m *Meters) Describe() ([]Target, error) {
 // Open opens the targets until the verb returns. Those without an endpoint are
 // simulated, and it says so.
 func (m *Meters) Open(targets []Target) error {
+	if m.Device.Endpoint == "" && len(m.Addresses) > maxSimulated {
+		return Mistake("-address: at most %d meters are simulated; is -endpoint missing?", maxSimulated)
+	}
 	if err := m.StartTrace(); err != nil {
 		return err
 	}

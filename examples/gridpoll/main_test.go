@@ -130,7 +130,7 @@ func TestMistakesExitWithTwo(t *testing.T) {
 		"sacn":                               `the nearest is "scan"`,
 		"help raed":                          `the nearest is "read"`,
 		"-model pqmii":                       "the verb comes before",
-		"read -addr 3":                     "the nearest is -address",
+		"read -addr 3":                       "the nearest is -address",
 		"read -model sdm360":                 `the nearest is "sdm630"`,
 		"read -model pqmii frequncy":         `the nearest is "frequency"`,
 		"read -protocol dnp":                 `the nearest is "dnp3"`,

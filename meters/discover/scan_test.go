@@ -122,7 +122,7 @@ func TestEveryModelIsFoundInEachOfItsProtocolsAndCanBeRead(t *testing.T) {
 
 func TestAWholeWireTakesUnderAMinute(t *testing.T) {
 	for protocol, models := range map[string][3]string{
-		"modbus-rtu": {"pqmii", "sdm630", "em340"}, "modbus-ascii": {"pqmii", "sunspec", "pqmii"},
+		"modbus-rtu": {"pqmii", "sdm630", "em340"}, "modbus-ascii": {"sdm120", "iem3000", "abb-b23"},
 		"dnp3": {"pm296", "em920", "sa300"}, "iec101": {"pm130", "pm130", "pm130"},
 	} {
 		inFakeTime(t, protocol, func(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 	"math"
 	"net/url"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -16,6 +15,7 @@ import (
 	"time"
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/natstest"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/servertest"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/metertest"
 )
@@ -30,9 +30,9 @@ func startPrometheus(t *testing.T, p *process) prometheusServer {
 	dir := t.TempDir()
 	target, err := url.Parse(p.url)
 	must(t, err)
-	config := fmt.Sprintf("scrape_configs: [{job_name: gridpoll, scrape_interval: 100ms, static_configs: [{targets: [%q]}]}]", target.Host)
+	config := fmt.Sprintf("scrape_configs: [{job_name: gridpoll, scrape_interval: 250ms, static_configs: [{targets: [%q]}]}]", target.Host)
 	must(t, os.WriteFile(filepath.Join(dir, "config.yml"), []byte(config), 0o600))
-	server := exec.CommandContext(t.Context(), "prometheus", "--config.file=config.yml", "--storage.tsdb.path=data", "--web.listen-address=127.0.0.1:0")
+	server := servertest.Command(t, "prometheus", "--config.file=config.yml", "--storage.tsdb.path=data", "--web.listen-address=127.0.0.1:0")
 	var log output
 	server.Dir, server.Stderr = dir, &log
 	must(t, server.Start())
@@ -64,9 +64,6 @@ func (s prometheusServer) awaitScrape(series string) {
 }
 
 func TestConsumptionThroughGlitchesAStepBackAndAReset(t *testing.T) {
-	if _, err := exec.LookPath("prometheus"); err != nil {
-		t.Skip("prometheus is not installed")
-	}
 	t.Parallel()
 	const consumption, register = "gridpoll_active_consumption_watthours_total", "gridpoll_active_energy_watthours_total"
 	meter, kWh, truth := startMeter(t, metertest.Config{Model: "pqmii", Protocol: "modbus-tcp"}), 5_100_000.0, 0.0

@@ -64,7 +64,9 @@ func TestAStreamSendsNothingOnceItsLeaseHasLapsed(t *testing.T) {
 				t.Errorf("%s: %d bytes under the lease, and %d after it", config.Model, before, after-before)
 			}
 			cancel()
-			<-stream
+			if err := <-stream; !errors.Is(err, context.Canceled) {
+				t.Errorf("the lapse is reported as %v", err)
+			}
 		})
 	}
 }

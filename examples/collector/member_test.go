@@ -10,6 +10,8 @@ import (
 	"github.com/gridpoll/gridpoll/meters"
 )
 
+var _ meters.Identifier = (*numbered)(nil)
+
 // numbered has a new serial number each time that it is asked.
 type numbered struct {
 	meters.Meter

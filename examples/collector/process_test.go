@@ -82,7 +82,12 @@ func startCollector(t *testing.T, args ...string) *process {
 
 func (p *process) scrape() string {
 	p.t.Helper()
-	code, body := get(p.t, p.url)
+	var code int
+	var body string
+	natstest.Eventually(p.t, "a turn beside other scrapers", func() bool {
+		code, body = get(p.t, p.url)
+		return code != http.StatusServiceUnavailable
+	})
 	if code != http.StatusOK {
 		p.t.Fatalf("%d: %s", code, body)
 	}

@@ -46,8 +46,8 @@ func TestReload(t *testing.T) {
 			p := startCollector(t, args...)
 			p.await("gridpoll_meter_up", 3)
 
-			p.reload(file, stays, "name: x, modle: pqmii")
-			p.awaitLog(`unknown key \"modle\"`)
+			p.reload(file, stays, "name: x, modell: pqmii")
+			p.awaitLog(`unknown key \"modell\"`)
 			p.await("gridpoll_fleet_reload_failed", 1)
 			p.awaitPolls(6)
 			p.await("gridpoll_meter_up", 3)

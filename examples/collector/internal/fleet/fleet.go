@@ -15,6 +15,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/gridpoll/gridpoll/examples/collector/internal/certs"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/pointlist"
@@ -98,7 +99,7 @@ func (l *Loader) Load(path string) ([]Meter, error) {
 }
 
 func (l *Loader) parse(path string, data []byte) ([]Meter, error) {
-	p := &parser{dir: filepath.Dir(path), budget: maxValues, tls: map[tlsFiles]*tls.Config{}, lists: map[string]*pointlist.List{}, before: l.shared}
+	p := &parser{dir: filepath.Dir(path), budget: maxValues, tls: map[certs.Files]*tls.Config{}, lists: map[string]*pointlist.List{}, before: l.shared}
 	p.shared = shared{tls: map[string]*tls.Config{}, lists: map[string]*pointlist.List{}, zones: map[string]*time.Location{}}
 	var fleet []Meter
 	if text, ok := p.decode(data); ok {

@@ -11,6 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/gridpoll/gridpoll/examples/collector/internal/certs"
 	"github.com/gridpoll/gridpoll/internal/suggest"
 	"github.com/gridpoll/gridpoll/meters/pointlist"
 )
@@ -27,7 +28,7 @@ type parser struct {
 	dir      string // of the file, for relative paths
 	budget   int    // values that may still be visited
 	problems []problem
-	tls      map[tlsFiles]*tls.Config
+	tls      map[certs.Files]*tls.Config
 	lists    map[string]*pointlist.List // by path and settings; nil if refused
 	// What this file's meters share, and what those of the one before did.
 	shared, before shared

@@ -36,7 +36,10 @@ func (p *parser) decode(data []byte) (text string, ok bool) {
 		p.fail(1+strings.Count(text[:i], "\n"), "the byte 0x%02X is not text in UTF-8 or UTF-16: save the file as UTF-8", text[i])
 		return "", false
 	}
-	return lineStart.ReplaceAllStringFunc(text, plainSpaces.Replace), true
+	if strings.Contains(text, "\u00A0") {
+		text = lineStart.ReplaceAllStringFunc(text, plainSpaces.Replace)
+	}
+	return text, true
 }
 
 // Text pasted from a web page has no-break spaces, which are no spaces to YAML.

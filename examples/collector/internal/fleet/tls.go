@@ -3,31 +3,29 @@ package fleet
 import (
 	"crypto/sha256"
 	"crypto/tls"
-	"crypto/x509"
-	"errors"
 	"fmt"
 	"io"
 	"os"
-)
 
-type tlsFiles struct{ ca, cert, key, serverName string }
+	"github.com/gridpoll/gridpoll/examples/collector/internal/certs"
+)
 
 // tlsConfig gives equal settings the same value, as meters on one line need.
 func (p *parser) tlsConfig(v pair) *tls.Config {
-	var files tlsFiles
+	var files certs.Files
 	before := len(p.problems)
 	p.apply(p.pairs(v.value), keys{
-		"ca":          func(v pair) { files.ca = p.path(v) },
-		"cert":        func(v pair) { files.cert = p.path(v) },
-		"key":         func(v pair) { files.key = p.path(v) },
-		"server_name": func(v pair) { files.serverName = p.text(v) },
+		"ca":          func(v pair) { files.CA = p.path(v) },
+		"cert":        func(v pair) { files.Cert = p.path(v) },
+		"key":         func(v pair) { files.Key = p.path(v) },
+		"server_name": func(v pair) { files.ServerName = p.text(v) },
 	})
-	if len(p.problems) == before && files != (tlsFiles{}) && p.tls[files] == nil {
-		key := fmt.Sprintf("%q %x", files, digest(files.ca, files.cert, files.key))
+	if len(p.problems) == before && files != (certs.Files{}) && p.tls[files] == nil {
+		key := fmt.Sprintf("%q %x", files, digest(files.CA, files.Cert, files.Key))
 		config := p.before.tls[key]
 		if config == nil {
 			var err error
-			if config, err = files.load(); err != nil {
+			if config, err = files.Load(); err != nil {
 				p.fail(v.line, "tls: %v", err)
 			}
 		}
@@ -55,28 +53,4 @@ func (p *parser) path(v pair) string {
 		p.fail(v.line, "%s: %s is not a PEM file of up to %d MiB", v.key, path, maxSize>>20)
 	}
 	return path
-}
-
-func (f tlsFiles) load() (*tls.Config, error) {
-	config := &tls.Config{ServerName: f.serverName}
-	if f.ca != "" {
-		pem, err := os.ReadFile(f.ca)
-		if err != nil {
-			return nil, err
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", f.ca)
-		}
-	}
-	if (f.cert == "") != (f.key == "") {
-		return nil, errors.New("give both cert and key, or neither")
-	}
-	if f.cert != "" {
-		pair, err := tls.LoadX509KeyPair(f.cert, f.key)
-		if err != nil {
-			return nil, err
-		}
-		config.Certificates = []tls.Certificate{pair}
-	}
-	return config, nil
 }

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	// The marks on either side of each multiple of this are kept for long. Every
-	// zone's clock is a whole number of these from UTC.
-	quarterHour = 15 * time.Minute
+	// The marks on either side of each quarter hour are kept for long. Every
+	// zone's clock is a whole number of them from UTC.
+	markSpacing = 15 * time.Minute
 	// The marks that wait for a commit. Later ones give totals across a gap.
 	maxPendingMarks = 1 << 18
 )
@@ -47,7 +47,7 @@ func (c *changes) addMarks(meter string, updates []guard.Update) {
 	for _, u := range updates {
 		before := u.Before
 		for i, mark := range u.Marks {
-			crosses := before == nil || !before.Time.Truncate(quarterHour).Equal(mark.Time.Truncate(quarterHour))
+			crosses := before == nil || !before.Time.Truncate(markSpacing).Equal(mark.Time.Truncate(markSpacing))
 			if (crosses || mark.Change != energy.Counted) && len(c.marks) < maxPendingMarks {
 				key := counterKey{meter, u.Quantity}
 				if before != nil {

@@ -54,7 +54,7 @@ func (s *Store) Energy(ctx context.Context, meter string, quantity meters.Quanti
 			marks = append(marks, latest)
 		}
 	}
-	if grid.Interval%quarterHour != 0 && len(marks) > 0 {
+	if grid.Interval%markSpacing != 0 && len(marks) > 0 {
 		places, err := s.placesOf(ctx, meter, quantity)
 		if err != nil {
 			return nil, err

@@ -68,7 +68,7 @@ func (c *Client) readHandled(ctx context.Context, limit int, headers ...[]byte) 
 		for _, header := range headers {
 			objects = dnp3app.Count(header[0], header[1], uint16(count)).Append(objects)
 		}
-		if err := t.Send(master.Request{Function: dnp3app.Read, Objects: objects, Events: true}); err != nil {
+		if err := t.Send(master.Request{Function: dnp3app.Read, Objects: objects, Events: session.SomeEvents}); err != nil {
 			return err
 		}
 		for a := (answer{budget: c.config.MaxAnswer}); ; {

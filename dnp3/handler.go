@@ -47,9 +47,8 @@ type delivery struct {
 	// unsolicited names the events that may come unasked.
 	unsolicited *headerList
 
-	jobs     chan job
-	outcomes chan outcome  // one for each job
-	stopped  chan struct{} // closed once no more jobs are taken
+	jobs    chan job
+	stopped chan struct{} // closed once no more jobs are taken
 }
 
 // job asks the handler's goroutine to hand over what is waiting.
@@ -58,6 +57,7 @@ type job struct {
 	source   *headerList  // what asked for them
 	static   []Point
 	failure  error // in place of all that, for ListenConfig.OnError
+	done     chan outcome
 }
 
 type outcome struct {
@@ -68,7 +68,7 @@ type outcome struct {
 func (c *Client) newDelivery(handler Handler, unsolicited *headerList) *delivery {
 	return &delivery{
 		Client: c, handler: handler, unsolicited: unsolicited,
-		jobs: make(chan job), outcomes: make(chan outcome, 1), stopped: make(chan struct{}),
+		jobs: make(chan job), stopped: make(chan struct{}),
 	}
 }
 
@@ -109,7 +109,7 @@ func (d *delivery) serve(ctx context.Context, fetch func(context.Context) error)
 		case j := <-d.jobs:
 			var o outcome
 			if o, handlerErr = d.handOver(j); handlerErr == nil {
-				d.outcomes <- o
+				j.done <- o
 			}
 		case <-changed:
 			if waiting {
@@ -181,24 +181,27 @@ func (c *Client) batchOf(h *session.Handover, static []Point) Batch {
 	return batch
 }
 
-// submit has the handler's goroutine do a job, and waits for it. If that takes longer
-// than patience, overdue is called, and returns how long to wait before calling it
-// again, or zero.
-func (d *delivery) submit(j job, patience time.Duration, overdue func() time.Duration) (outcome, error) {
+// submit has the handler's goroutine do a job, and waits for it or for abort. If
+// that takes longer than handlerGrace, overdue is called, and returns how long to wait
+// before calling it again, or zero.
+func (d *delivery) submit(j job, abort <-chan struct{}, overdue func() time.Duration) (outcome, error) {
 	var alarm <-chan time.Time
 	if overdue != nil {
-		alarm = time.After(patience)
+		alarm = time.After(handlerGrace)
 	}
+	j.done = make(chan outcome, 1)
 	for jobs := d.jobs; ; {
 		select {
 		case jobs <- j:
 			jobs = nil
-		case o := <-d.outcomes:
+		case o := <-j.done:
 			return o, nil
+		case <-abort:
+			return outcome{}, errInterrupted
 		case <-d.stopped:
 			return outcome{}, errStopped
 		case <-alarm:
-			if patience = overdue(); patience > 0 {
+			if patience := overdue(); patience > 0 {
 				alarm = time.After(patience)
 			}
 		}

@@ -66,13 +66,13 @@ func isUnreached(err error) bool {
 // report tells of a failure that Listen carries on after.
 func (l *listener) report(err error) {
 	if l.station.Wire().Warn(err); l.config.Listen.OnError != nil {
-		_, _ = l.submit(job{failure: err}, 0, nil)
+		_, _ = l.submit(job{failure: err}, nil, nil)
 	}
 }
 
 func (l *listener) poll(ctx context.Context, classes Classes) (*poll, error) {
 	p := l.newPoll(ctx)
-	p.yields = true
+	p.abort = ctx.Done()
 	err := p.read((classes & EventClasses).headers(), (classes & Class0).headers())
 	if l.proven = l.proven || p.brought; err == nil {
 		err = p.shortfall()

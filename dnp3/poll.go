@@ -59,8 +59,9 @@ var errInterrupted = errors.New("interrupted by a handler")
 type poll struct {
 	*delivery
 	ctx context.Context
-	// yields makes the poll end, rather than wait, while a handler is at work.
-	yields bool
+	// abort is set for Listen's polls. They end with their context, or behind a slow
+	// handler of unsolicited events, rather than wait for a handler.
+	abort <-chan struct{}
 
 	answer
 	unconfirmed bool // a final fragment was not confirmed
@@ -70,6 +71,15 @@ type poll struct {
 
 func (d *delivery) newPoll(ctx context.Context) *poll {
 	return &poll{delivery: d, ctx: ctx, answer: answer{budget: d.config.MaxAnswer}}
+}
+
+func (p *poll) mustYield() bool {
+	return p.abort != nil && (p.ctx.Err() != nil || p.isHeldUp(p.station.Status()))
+}
+
+// isHeldUp reports whether a read would be deferred behind a slow handler.
+func (c *Client) isHeldUp(status master.Status) bool {
+	return !status.Since.IsZero() && time.Since(status.Since) >= c.options.Limits.Prompt
 }
 
 func (p *poll) readAll(events, static headerList) error {
@@ -95,7 +105,7 @@ func (p *poll) read(events, static headerList) error {
 	for {
 		p.unconfirmed = false
 		err := p.readOnce(events, static)
-		if !errors.Is(err, errInterrupted) || p.yields && p.station.Status().Handling {
+		if !errors.Is(err, errInterrupted) || p.mustYield() {
 			return err
 		}
 		if err := p.charge(&p.answer, 0); err != nil {
@@ -107,10 +117,7 @@ func (p *poll) read(events, static headerList) error {
 func (p *poll) readOnce(events, static headerList) error {
 	// Events that are waiting are older than any that we ask for.
 	if status := p.station.Status(); status.Waiting || status.Handling {
-		if p.yields && status.Handling {
-			return errInterrupted
-		}
-		o, err := p.submit(job{}, 0, nil)
+		o, err := p.submit(job{}, p.abort, nil)
 		if err != nil {
 			return err
 		}
@@ -123,12 +130,15 @@ func (p *poll) readOnce(events, static headerList) error {
 	}
 	headers, done := events.then(static), 0
 	for objects := range headers.parts(p.config.MaxRequest) {
-		r := master.Request{Function: dnp3app.Read, Objects: objects, Events: done < len(events.octets)}
-		done += len(objects)
-		r.Static = done > len(events.octets)
-		if source := p.station.source.Load(); source != nil && r.Events && len(objects) >= len(events.octets) {
-			r.Sweeping = events.covers(*source)
+		r := master.Request{Function: dnp3app.Read, Objects: objects, Static: done+len(objects) > len(events.octets)}
+		switch source := p.station.source.Load(); {
+		case done >= len(events.octets):
+		case done == 0 && len(objects) >= len(events.octets) && source != nil && events.covers(*source):
+			r.Events = session.AllHandled
+		default:
+			r.Events = session.SomeEvents
 		}
+		done += len(objects)
 		t := p.station.Read(p.ctx, p.options, objects)
 		if err := p.repeat(&t, func(t *master.Turn) error { return p.exchange(t, r, &events) }); err != nil {
 			return err
@@ -138,7 +148,7 @@ func (p *poll) readOnce(events, static headerList) error {
 }
 
 func (p *poll) exchange(t *master.Turn, r master.Request, source *headerList) error {
-	if p.yields && p.station.Status().Handling {
+	if p.mustYield() {
 		return errInterrupted
 	}
 	if err := t.Send(r); err != nil {
@@ -205,7 +215,7 @@ func (p *poll) finish(t *master.Turn, j job) error {
 // handOverAt waits for the handler, and gives up the turn if that takes a while.
 func (p *poll) handOverAt(t *master.Turn, j job) (outcome, error) {
 	protected := p.station.Protect(j.fragment)
-	o, err := p.submit(j, handlerGrace, func() time.Duration {
+	o, err := p.submit(j, p.abort, func() time.Duration {
 		if t.Release(); protected {
 			protected = false
 			return min(session.Protection, 2*p.config.Timeout)

@@ -148,7 +148,7 @@ func (l *listener) plan(status master.Status) {
 	// and then reports again at once. Its events would never be confirmed in time.
 	switch suspend.due = (time.Time{}); {
 	case l.leftOn == 0 || time.Since(suspend.last) < l.suspended:
-	case status.Withheld:
+	case status.Outpaced:
 		suspend.due = time.Now()
 	case !status.Since.IsZero():
 		suspend.due = status.Since.Add(l.tooSlow())
@@ -170,7 +170,7 @@ func (l *listener) next(status master.Status) (id taskID, wait time.Duration) {
 			continue
 		case l.offline && id != pollEvents && id != keepAlive: // one request is enough to see it return
 			continue
-		case polls && status.Handling, startingUp && id < keepAlive && id > confirmHandled:
+		case polls && l.isHeldUp(status), startingUp && id < keepAlive && id > confirmHandled:
 		default:
 			if wait = min(wait, time.Until(t.due)); wait <= 0 {
 				return id, 0

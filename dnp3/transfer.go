@@ -11,6 +11,7 @@ import (
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3/internal/master"
+	"github.com/gridpoll/gridpoll/dnp3/internal/session"
 	"github.com/gridpoll/gridpoll/internal/backoff"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/fail"
@@ -257,7 +258,7 @@ func (t *transfer) awaitEvent(ctx context.Context, request dnp3app.File, wanted 
 		}
 		turn := t.station.Read(ctx, t.options, headers)
 		err := t.repeat(&turn, func(turn *master.Turn) error {
-			_, err := turn.Exchange(master.Request{Function: dnp3app.Read, Objects: headers, Events: true})
+			_, err := turn.Exchange(master.Request{Function: dnp3app.Read, Objects: headers, Events: session.SomeEvents})
 			return err
 		})
 		if err != nil && !errors.Is(err, gridpoll.ErrBadReply) {

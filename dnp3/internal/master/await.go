@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// A read that has had nothing for this share of its time-out has stalled.
-	stallDivisor = 4
+	// A read that has had nothing for this share of its time-out, or this long, has stalled.
+	stallDivisor, maxPatience = 4, time.Second
 	// A read that the outstation holds back is repeated no sooner than this, to
 	// spare sequence numbers.
 	heldTimeout = 2 * time.Second
@@ -52,7 +52,7 @@ func (t *Turn) awaitLink(ofRequest bool) (reply dnp3link.Control, err error) {
 func (t *Turn) await(forLink bool, take func() bool) error {
 	s, w, timeout := t.station, t.station.wire, t.options.Timeout
 	deadline := t.conn.Deadline(timeout, dnp3link.MaxFrame)
-	patience := timeout / stallDivisor
+	patience := max(min(timeout/stallDivisor, maxPatience), 1)
 	stalls := deadline.Add(patience - timeout)
 	for pause := patience; ; {
 		w.mu.Lock()

@@ -72,7 +72,7 @@ func appendEvents(events []session.Event, r *dnp3app.Reader, clock *dnp3app.Cloc
 
 // confirmIfDue has a confirmation sent that needs no caller.
 func (s *Station) confirmIfDue() {
-	if s.events.IsDue(time.Now(), false) {
+	if s.events.MayBeDue() && s.events.IsDue(time.Now(), false) {
 		s.sendOwedSoon()
 	}
 }

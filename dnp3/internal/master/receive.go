@@ -106,9 +106,7 @@ func (s *Station) receiveFragment(fragment dnp3app.Fragment) {
 	default:
 		s.receiveResponse(fragment)
 	}
-	if fragment.Control.Has(dnp3app.CON) {
-		s.confirmIfDue()
-	}
+	s.confirmIfDue()
 }
 
 func (s *Station) receiveResponse(fragment dnp3app.Fragment) {

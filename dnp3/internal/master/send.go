@@ -21,8 +21,9 @@ type Request struct {
 	// Objects in place.
 	Stamp func()
 
-	// Of a read: what it asks for. See session.Events.Requested for Sweeping.
-	Events, Static, Sweeping bool
+	// Of a read: what it asks for.
+	Events session.Fetch
+	Static bool
 }
 
 var errDoubtful = fail.BadReply("the answer may be that of an earlier request, since every sequence number is in use")
@@ -273,8 +274,8 @@ func (t *Turn) clearWire() error {
 func (t *Turn) beginExchange(r *Request) {
 	s, w := t.station, t.station.wire
 	s.configure(t.options)
-	s.events.Requested(r.Function, r.Sweeping)
-	s.inbox.reset(request{r.Events, r.Static})
+	s.events.Requested(r.Function, r.Events)
+	s.inbox.reset(request{r.Events != session.NoEvents, r.Static})
 	if t.serial = s.inbox.serial; s.datagrams != nil {
 		s.datagrams.Requested()
 	}

@@ -37,7 +37,7 @@ type Status struct {
 	News     bool      // there are such events, or a loss or a restart to tell of
 	Handling bool      // a handler is at work
 	Since    time.Time // when it began, if that was on an unsolicited response
-	Withheld bool      // unsolicited events wait until Behind is 0
+	Outpaced bool      // unsolicited events wait until Behind is 0
 	Left     bool      // it reports nothing unasked until it is polled, or gives up waiting
 	Behind   int       // handled events to be read again; see session.Events.Behind
 }
@@ -61,7 +61,7 @@ func (s *Station) status() Status {
 	status := Status{
 		IIN: s.IIN(), Disconnects: s.wire.line.Generation(), Restarts: s.report.restarts, Losses: s.report.losses,
 		LastFrame: s.report.lastFrame, Waiting: s.events.IsWaiting(), Queued: s.events.IsQueued(),
-		News: s.events.HasNews(), Withheld: s.events.IsWithholding(), Left: s.events.IsLeft(), Behind: s.events.Behind(),
+		News: s.events.HasNews(), Outpaced: s.events.IsOutpaced(), Left: s.events.IsLeft(), Behind: s.events.Behind(),
 	}
 	if h := s.events.Handling(); h != nil {
 		if status.Handling = true; h.Unsolicited {

@@ -107,6 +107,8 @@ type Events struct {
 	catchUp   catchUp
 	thinned   bool // an overflow may have cost it the oldest of the handled events
 	slow      bool // the latest handler that got events outlasted Limits.Prompt
+	fetching  bool // a read of events awaits its answer
+	bypasses  bool // the outstation has answered a read ahead of an unsolicited confirmation
 	sweeping  bool // the read under way brings every handled event that is left
 	latest    Mark // that was confirmed
 
@@ -204,10 +206,21 @@ func (e *Events) Restarted() {
 // Disconnected records that the connection is lost.
 func (e *Events) Disconnected() { e.offer.wait, e.displaced = over, offer{} }
 
-// Requested records a request. A sweeping one asks for all that the handled
-// events came from, so those that its answer lacks are not coming again.
-func (e *Events) Requested(function dnp3app.Function, sweeping bool) {
-	e.sweeping = sweeping && e.handover == nil
+// Fetch says which events a request asks for.
+type Fetch uint8
+
+// The kinds of request.
+const (
+	NoEvents Fetch = iota
+	SomeEvents
+	// AllHandled asks for all that the handled events came from, so those that its
+	// answer lacks are not coming again.
+	AllHandled
+)
+
+// Requested records a request.
+func (e *Events) Requested(function dnp3app.Function, fetch Fetch) {
+	e.fetching, e.sweeping = fetch != NoEvents, fetch == AllHandled && e.handover == nil
 	if !e.offer.isUnsolicited() {
 		e.offer.wait = over
 	} else if function != dnp3app.Read {
@@ -216,7 +229,10 @@ func (e *Events) Requested(function dnp3app.Function, sweeping bool) {
 }
 
 // ReadAnswered records that a read has been answered, in time or not.
-func (e *Events) ReadAnswered() { e.offer.note(readAnswered) }
+func (e *Events) ReadAnswered() {
+	e.offer.note(readAnswered)
+	e.fetching, e.bypasses = false, e.bypasses || e.offer.wait == bypassed && e.offer.stage < confirmed
+}
 
 // Completed records that the final fragment of an answer has been taken in.
 func (e *Events) Completed() {
@@ -256,6 +272,9 @@ func (e *Events) Stalled(now, asked time.Time, patience time.Duration) Stall {
 	return Unexplained
 }
 
+// MayBeDue is a quick test that needs no clock: if it fails, so does [Events.IsDue].
+func (e *Events) MayBeDue() bool { return e.offer.stage == handled || e.offer.stage == repeating }
+
 // IsDue reports whether a confirmation is to be sent. One that calls for a further
 // fragment is due only if a caller is continuing the exchange.
 func (e *Events) IsDue(now time.Time, continuing bool) bool {
@@ -271,6 +290,8 @@ func (e *Events) IsDue(now time.Time, continuing bool) bool {
 		return true // nothing depends on whether it is taken
 	case o.wait == lapsed:
 		return false
+	case e.fetching && e.bypasses && o.wait != deferring:
+		return false // the answer may hold the same events, and they would look fresh
 	default:
 		return age < e.Limits.Prompt || o.protected && age < Protection || o.wait == deferring && age < e.Limits.Deferred
 	}
@@ -325,13 +346,13 @@ func (e *Events) IsQueued() bool { return e.handover == nil && len(e.queue) > 0 
 func (e *Events) HasNews() bool { return e.IsWaiting() || e.lost || e.restarted }
 
 func (e *Events) offersUnsolicited() bool {
-	return e.offer.stage == offered && e.offer.isUnsolicited() && !e.IsWithholding()
+	return e.offer.stage == offered && e.offer.isUnsolicited() && !e.IsOutpaced()
 }
 
-// IsWithholding reports whether unsolicited events wait until the handled ones are
-// confirmed. A slow handler would only miss the next confirmation as well.
-func (e *Events) IsWithholding() bool {
-	return e.slow && e.offer.stage == offered && e.offer.isUnsolicited() && e.Behind() > 0
+// IsOutpaced reports whether a slow handler's events can be confirmed only by reading
+// them again. Unsolicited ones then wait: it would miss their confirmation as well.
+func (e *Events) IsOutpaced() bool {
+	return e.slow && e.Behind() > 0 && (e.offer.stage != handled || !e.offer.isUnsolicited())
 }
 
 // Handling returns the handover that a handler is at work on, or nil.

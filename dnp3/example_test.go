@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"os"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -19,7 +20,9 @@ func startOutstation() (endpoint string, stop func()) {
 	table := new(dnp3sim.Table)
 	table.Fill(1, 2, 1)
 	table.Fill(30, 1, 2301, 2298, 2305)
-	device := dnp3sim.New(dnp3sim.Config{Address: 10, Database: table, Control: new(outputs).control})
+	files := new(dnp3sim.Files)
+	files.Set("/records/trip.cfg", []byte("Feeder 4\n"))
+	device := dnp3sim.New(dnp3sim.Config{Address: 10, Database: table, Files: files, Control: new(outputs).control})
 	device.AddEvent(dnp3sim.Event{Class: 1, Group: 2, Variation: 2, Object: dnp3app.Object{
 		Flags: dnp3app.Online, Value: 1, Time: epoch.UnixMilli(),
 	}})
@@ -92,15 +95,21 @@ func ExampleClient_AppendRead() {
 }
 
 func ExampleClient_Listen() {
-	client, stop := connect(dnp3.ClientConfig{Listen: dnp3.ListenConfig{
-		Unsolicited:   dnp3.EventClasses,
-		IntegrityPoll: time.Hour,
-	}})
+	endpoint, stop := startOutstation() // such as "tcp://192.0.2.7:20000"
 	defer stop()
-
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	err := client.Listen(ctx, func(batch dnp3.Batch) error {
+
+	line, err := dnp3.Open(endpoint, dnp3.Config{})
+	if err != nil {
+		log.Panic(err)
+	}
+	defer line.Close()
+	client, err := line.Client(10, dnp3.ClientConfig{Listen: dnp3.ListenConfig{Startup: true}})
+	if err != nil {
+		log.Panic(err)
+	}
+	err = client.Listen(ctx, func(batch dnp3.Batch) error {
 		for _, event := range batch.Events {
 			fmt.Println(event)
 		}
@@ -136,4 +145,21 @@ func ExampleClient_Operate() {
 	// Output:
 	// 3 tripped
 	// 9 declined: not supported
+}
+
+func ExampleClient_ReadFile() {
+	client, stop := connect(dnp3.ClientConfig{})
+	defer stop()
+
+	ctx := context.Background()
+	files, err := client.ListFiles(ctx, "/records")
+	if err != nil {
+		log.Panic(err)
+	}
+	for _, file := range files {
+		if _, err := client.ReadFile(ctx, "/records/"+file.Name, os.Stdout, dnp3.FileOptions{MaxSize: 1 << 20}); err != nil {
+			log.Panic(err)
+		}
+	}
+	// Output: Feeder 4
 }

@@ -104,11 +104,13 @@ func (t *Turn) extend(deadline time.Time) time.Time {
 	return renewed
 }
 
-// sleep waits until the reader has something for the turn, or for d at most.
+// sleep waits until the reader has something for the turn, or for d at most. It may
+// return early.
 func (t *Turn) sleep(d time.Duration) error {
 	w := t.station.wire
-	w.alarm.Reset(d)
-	defer w.alarm.Stop()
+	if !w.alarm.set(d) {
+		defer w.alarm.stop()
+	}
 	select {
 	case <-w.wake:
 		return nil

@@ -30,7 +30,7 @@ type Wire struct {
 
 	// These wake whoever has the turn.
 	wake  chan struct{}
-	alarm *time.Timer
+	alarm alarm
 
 	mu          sync.Mutex // guards the rest, and the stations
 	conn        *line.Conn // that is being read, or nil
@@ -64,8 +64,7 @@ func newWire(address uint16, maxFragment int) *Wire {
 		address: address, maxFragment: maxFragment, stations: map[uint16]*Station{},
 		writing: make(chan struct{}, 1), wake: make(chan struct{}, 1),
 	}
-	w.alarm = time.AfterFunc(time.Hour, w.wakeCaller)
-	w.alarm.Stop()
+	w.alarm.init(w.wakeCaller)
 	w.mu.Lock() // until attach, since a device may dial in as soon as there is a line
 	return w
 }

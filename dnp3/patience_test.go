@@ -107,6 +107,18 @@ func TestTimeoutSaysWhatArrived(t *testing.T) {
 	}
 }
 
+func TestGarbledAnswersAreNeverSilence(t *testing.T) {
+	scripted(t, dnp3.ClientConfig{}, func(p *peer) {
+		for _, garbage := range []string{"UU", "UUUU"} { // and nothing to the last retry
+			p.next()
+			_, _ = p.Write([]byte(garbage))
+		}
+	}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+		_, err := c.Read(t.Context(), dnp3.Class0)
+		equal(t, "error", "dnp3 custom line address 10: read: timed out: 4 octets came, with damaged or incomplete frames", err.Error())
+	})
+}
+
 func TestIgnoredReadLeavesTheLinkUp(t *testing.T) {
 	setup{}.run(t, func(t *testing.T, r *rig) {
 		r.dropIf(func(request dnp3app.Fragment) bool { return request.Objects[0] == dnp3app.GroupClass })

@@ -21,6 +21,7 @@ func (w *Wire) read(conn *line.Conn) {
 		_, err := conn.ReadFrame(context.Background(), time.Time{}, d)
 		switch {
 		case err == nil:
+			w.frames.Add(1)
 			w.receive(conn, &d.frame)
 		case conn.Err() == nil: // a stream from Config.Dial may report a pause as a time-out
 			time.Sleep(time.Millisecond)

@@ -234,6 +234,7 @@ type attempts struct {
 	timeoutsBefore int       // the station's, when the call began
 	heldSince      time.Time // when the outstation first held the read back
 	dropped        bool      // the outstation seemed to have forgotten the read
+	arrived        unusable  // in place of an answer
 	redialled      bool
 
 	// As the latest attempt began.

@@ -9,6 +9,7 @@ package master
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
@@ -23,6 +24,7 @@ type Wire struct {
 	halfDuplex  bool
 
 	framer framer
+	frames atomic.Uint64 // received, from anyone
 
 	writing  chan struct{} // a lock; it guards frame
 	frame    []byte

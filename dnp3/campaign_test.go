@@ -37,15 +37,14 @@ type scenario struct {
 
 func pickScenario(seed uint64) scenario {
 	random := rand.New(rand.NewPCG(seed, 9))
-	s := scenario{
+	return scenario{
 		Quirks:       dnp3sim.PickQuirks(seed),
 		Unsolicited:  random.IntN(2) == 0,
-		Handling:     []time.Duration{0, 10, 150, 700, 3000}[random.IntN(5)] * time.Millisecond,
+		Handling:     time.Duration([]int{0, 10, 150, 700, 3000}[random.IntN(5)]) * time.Millisecond,
 		HandlerReads: random.IntN(3) == 0,
 		Readers:      random.IntN(3),
 		Neighbour:    random.IntN(3) == 0,
 	}
-	return s
 }
 
 // canKeepPace reports whether any master could confirm as fast as events come.

@@ -74,8 +74,8 @@ func (c *Client) readHandled(ctx context.Context, limit int, headers ...[]byte) 
 		for a := (answer{budget: c.config.MaxAnswer}); ; {
 			fragment, _, err := c.awaitInto(t, &a)
 			if err == nil && fragment.Control.Has(dnp3app.CON) {
-				mark, confirmed := session.MarkOf(fragment), false
-				if confirmed, err = t.Continue(mark); !confirmed {
+				mark := session.MarkOf(fragment)
+				if confirmed, err := t.Continue(mark); !confirmed {
 					leading = c.station.Leading(mark)
 					return err
 				}

@@ -33,7 +33,7 @@ func (c *Client) Listen(ctx context.Context, handler Handler) error {
 		s.TakeUnasked() // those were listened to
 		s.listening.Store(false)
 	}()
-	err, declined := l.delivery.run(ctx, l.schedule)
+	err, declined := l.run(ctx, l.schedule)
 	if declined != nil {
 		return declined
 	}

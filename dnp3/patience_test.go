@@ -21,7 +21,7 @@ func TestNoReadStandsBeforeAControl(t *testing.T) {
 	} {
 		var got []dnp3app.Function
 		scriptedAt(t, endpoint, dnp3.ClientConfig{}, func(p *peer) {
-			p.report(0, binaryEvent)
+			p.report(0, "2002 17 01 00 01 0700")
 			for request := range p.requests { // it answers nothing else
 				if got = append(got, request.Function); request.Function == dnp3app.DirectOperate {
 					p.send(dnp3app.Fragment{Control: request.Control, Function: dnp3app.Response, Objects: request.Objects})

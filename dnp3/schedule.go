@@ -162,13 +162,13 @@ func (l *listener) plan(status master.Status) {
 // next returns the first task that is due, or else how long until one is.
 func (l *listener) next(status master.Status) (id taskID, wait time.Duration) {
 	wait = time.Hour
-	startingUp := false
+	startingUp, offline := false, l.offline && !status.LastFrame.After(l.tasks[pollEvents].last)
 	for id := range taskCount {
 		t, polls := &l.tasks[id], id == pollIntegrity || id == pollEvents
 		switch {
 		case t.due.IsZero():
 			continue
-		case l.offline && id != pollEvents && id != keepAlive: // one request is enough to see it return
+		case offline && id != pollEvents && id != keepAlive: // one request is enough to see it return
 			continue
 		case polls && l.isHeldUp(status), startingUp && id < keepAlive && id > confirmHandled:
 		default:

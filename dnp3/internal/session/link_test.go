@@ -50,7 +50,8 @@ func TestLinkRepliesAreBounded(t *testing.T) {
 		link.Received(dnp3link.RequestStatus)
 	}
 	replies := 0
-	for ; link.OwesReply() && link.Reply() == dnp3link.LinkStatus; replies++ {
+	for link.OwesReply() && link.Reply() == dnp3link.LinkStatus {
+		replies++
 	}
 	if replies != maxLinkReplies {
 		t.Errorf("%d replies", replies)

@@ -67,6 +67,7 @@ type Reader[Setup comparable, Spec any] struct {
 	changing      gate.Gate // held by Change
 	state         atomic.Pointer[State[Setup, Spec]]
 	invalidations atomic.Uint64
+	writes        atomic.Uint64 // of the setup, by us
 
 	mu    sync.Mutex
 	polls []*prepared[Setup, Spec] // most recently used first
@@ -137,7 +138,8 @@ func (r *Reader[Setup, Spec]) Consistently(ctx context.Context, read func(*State
 		after, err := r.State(ctx)
 		// On a line that keeps breaking, equal setups on both sides of the read will
 		// do. Not at first: the meter may have left a remembered setup and gone back.
-		if err != nil || attempt > 0 && before.sameAs(after) {
+		// Nor across our own writes, which may have done the same.
+		if err != nil || attempt > 0 && before.sameAs(after) && before.epoch.writes == after.epoch.writes {
 			return err
 		}
 		before = after

@@ -19,7 +19,7 @@ type State[Setup comparable, Spec any] struct {
 }
 
 // epoch changes whenever the setup may have.
-type epoch struct{ generation, invalidations uint64 }
+type epoch struct{ generation, invalidations, writes uint64 }
 
 func (s *State[Setup, Spec]) sameAs(other *State[Setup, Spec]) bool {
 	return s == other || s.Setup == other.Setup && s.Table == other.Table
@@ -81,7 +81,7 @@ func (r *Reader[Setup, Spec]) Change(ctx context.Context, write func() error) er
 		return fail.NotSent(err)
 	}
 	defer r.changing.Leave()
-	r.Invalidate()
+	r.writes.Add(1)
 	return write()
 }
 
@@ -134,5 +134,5 @@ func (r *Reader[Setup, Spec]) Known(grace time.Duration) *State[Setup, Spec] {
 func (r *Reader[Setup, Spec]) holds(state *State[Setup, Spec]) bool { return state.epoch == r.epoch() }
 
 func (r *Reader[Setup, Spec]) epoch() epoch {
-	return epoch{r.source.Generation(), r.invalidations.Load()}
+	return epoch{r.source.Generation(), r.invalidations.Load(), r.writes.Load()}
 }

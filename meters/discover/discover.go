@@ -32,7 +32,7 @@ type Config struct {
 	// are common beyond them on a protocol.
 	Addresses []uint16
 	// Timeout is the wait at each address, beyond the time on the wire. An answer that
-	// comes later, within about a second, still counts. Zero: 125 ms.
+	// comes later, within about a second, still counts. Zero: 110 ms.
 	Timeout time.Duration
 	// Exhaustive asks every address in every protocol and at every speed. Otherwise
 	// the first device that answers settles the speed, and protocols in which nothing

@@ -3,8 +3,6 @@ package discover
 import (
 	"context"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/line"
@@ -14,18 +12,9 @@ import (
 )
 
 // identify tries the device as each model of the catalog. If it is none, the identity
-// is what the protocol's own means can tell. The device is known to answer within delay.
-func identify(ctx context.Context, device catalog.Device, delay time.Duration) (model string, identity meters.Identity) {
-	ctx = line.Passive(ctx) // a DNP3 restart indication stays for the device's own master
-	device.Timeout = max(3*delay, time.Second)
-	if strings.HasPrefix(device.Protocol, "modbus") {
-		// Some devices ignore registers that they lack, so each wrong model costs its
-		// time-outs. A late reply would have to hold another model's code to mislead.
-		if endpoint, _ := line.Parse(device.Endpoint); endpoint.Baud != 0 { // else the time-out covers the wire too
-			device.Timeout = 2 * delay
-		}
-		device.Retries, device.Modbus.LateLimit = 1, device.Timeout
-	}
+// is what the protocol's own means can tell.
+func identify(ctx context.Context, device catalog.Device) (model string, identity meters.Identity) {
+	ctx = line.Passive(ctx)                   // a DNP3 restart indication stays for the device's own master
 	client, err := catalog.OpenClient(device) // it also keeps the line open from one model to the next
 	if err != nil {
 		return "", identity

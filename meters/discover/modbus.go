@@ -1,7 +1,10 @@
 package discover
 
 import (
+	"slices"
+
 	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/modbus"
 )
 
@@ -36,31 +39,70 @@ func interpretPDU(unit uint8, pdu []byte) heard {
 	case len(pdu) != 2+int(pdu[1]):
 		return heard{} // another master's request
 	}
-	if code := modbus.ExceptionCode(h.refusal); code == modbus.GatewayPathUnavailable || code == modbus.GatewayTargetSilent {
+	if fromGateway(refusalIn(pdu)) {
 		h.meaning = absent
 	}
 	return h
 }
 
-type modbusRTU struct{ modbusRead }
+func refusalIn(pdu []byte) modbus.ExceptionCode {
+	if len(pdu) < 2 || pdu[0]&modbusframe.ExceptionBit == 0 {
+		return 0
+	}
+	return modbus.ExceptionCode(pdu[1])
+}
 
-func newModbusRTU(_ Config, second bool) probe { return modbusRTU{modbusQuestion(second)} }
+func fromGateway(code modbus.ExceptionCode) bool {
+	return code == modbus.GatewayPathUnavailable || code == modbus.GatewayTargetSilent
+}
 
-func (p modbusRTU) question(address uint16) []byte {
-	return modbusframe.AppendRTU(nil, uint8(address), p.pdu())
+// message is what a Modbus frame holds. Only TCP has a transaction number.
+type message struct {
+	transaction uint16
+	unit        uint8
+	pdu         []byte
+}
+
+// modbusFraming is a probe whose frames can hold any message.
+type modbusFraming interface {
+	wrap(message) []byte
+	// unwrap takes a valid frame.
+	unwrap(frame []byte) message
+}
+
+type modbusRTU struct {
+	modbusRead
+	onSocket    bool
+	interviewed uint8 // the unit whose replies may be of any kind
+}
+
+func newModbusRTU(config Config, second bool) probe {
+	endpoint, _ := line.Parse(config.Endpoint) // zero with a custom line
+	return &modbusRTU{modbusRead: modbusQuestion(second), onSocket: endpoint.Scheme != line.Serial}
+}
+
+// question is to a Modbus TCP server a whole request, with the CRC for its unit and
+// function. Where that function would be a write, more registers give another CRC.
+func (p *modbusRTU) question(address uint16) []byte {
+	for pdu := p.pdu(); ; pdu[4] += 2 {
+		frame := modbusframe.AppendRTU(nil, uint8(address), pdu)
+		if !p.onSocket || !slices.Contains(modbusWrites, frame[modbusframe.TCPHeader]) {
+			return frame
+		}
+	}
+}
+
+var modbusWrites = []uint8{
+	modbusframe.WriteSingleCoil, modbusframe.WriteSingleRegister, modbusframe.Diagnostics, modbusframe.WriteMultipleCoils,
+	modbusframe.WriteMultipleRegisters, modbusframe.WriteFileRecord, modbusframe.MaskWriteRegister, modbusframe.ReadWriteRegisters,
 }
 
 // Frame looks past what may be the start of a frame, so that noise cannot hide an answer.
-func (modbusRTU) Frame(received []byte) (skip, length int) {
-	const exceptionSize, mostData = 5, 4
+func (p *modbusRTU) Frame(received []byte) (skip, length int) {
 	skip = len(received)
 	for at := range received {
-		rest, size := received[at:], exceptionSize
-		if len(rest) > 2 && rest[1]&modbusframe.ExceptionBit == 0 {
-			size += int(rest[2])
-		}
-		switch {
-		case rest[0] == modbus.Broadcast, len(rest) > 1 && !isReply(rest[1]), size > exceptionSize+mostData:
+		switch rest, size := received[at:], p.replyLength(received[at:]); {
+		case size == 0:
 		case size > len(rest):
 			skip = min(skip, at)
 		case modbusframe.ValidRTU(rest[:size]):
@@ -70,7 +112,48 @@ func (modbusRTU) Frame(received []byte) (skip, length int) {
 	return skip, 0
 }
 
-func (modbusRTU) interpret(frame []byte) heard {
+// replyLength returns the least length of the reply that begins so, or zero if none that is awaited does.
+func (p *modbusRTU) replyLength(start []byte) int {
+	const exceptionSize, mostData = 5, 12
+	if start[0] == modbus.Broadcast {
+		return 0
+	} else if len(start) == 1 {
+		return exceptionSize
+	}
+	interviewed := start[0] == p.interviewed && onlyReads(start[1]&^modbusframe.ExceptionBit)
+	switch {
+	case !interviewed && !isReply(start[1]):
+		return 0
+	case len(start) == 2 || start[1]&modbusframe.ExceptionBit != 0:
+		return exceptionSize
+	case start[1] == modbusframe.Encapsulated:
+		return deviceIDLength(start)
+	case !interviewed && start[2] > mostData:
+		return 0
+	}
+	return exceptionSize + int(start[2])
+}
+
+// deviceIDLength walks the objects of a device identification, each an id, a length and a text.
+func deviceIDLength(start []byte) int {
+	const header, crc = 8, 2 // the header ends with the number of objects
+	end := header
+	for i := 0; len(start) >= header && i < int(start[header-1]) && end+1 < len(start); i++ {
+		end += 2 + int(start[end+1])
+	}
+	if end+crc > modbusframe.MaxRTU {
+		return 0
+	}
+	return end + crc
+}
+
+func (*modbusRTU) wrap(m message) []byte { return modbusframe.AppendRTU(nil, m.unit, m.pdu) }
+
+func (*modbusRTU) unwrap(frame []byte) message {
+	return message{unit: frame[0], pdu: modbusframe.RTUPDU(frame)}
+}
+
+func (*modbusRTU) interpret(frame []byte) heard {
 	return interpretPDU(frame[0], modbusframe.RTUPDU(frame))
 }
 
@@ -95,6 +178,14 @@ func (modbusTCP) Frame(received []byte) (skip, length int) {
 	return skip, 0
 }
 
+func (modbusTCP) wrap(m message) []byte {
+	return modbusframe.AppendTCP(nil, m.transaction, m.unit, m.pdu)
+}
+
+func (modbusTCP) unwrap(frame []byte) message {
+	return message{modbusframe.Transaction(frame), modbusframe.TCPUnit(frame), frame[modbusframe.TCPHeader:]}
+}
+
 func (modbusTCP) interpret(frame []byte) heard {
 	return interpretPDU(modbusframe.TCPUnit(frame), frame[modbusframe.TCPHeader:])
 }
@@ -113,6 +204,13 @@ func (modbusASCII) Frame(received []byte) (skip, length int) {
 		return skip + length, 0
 	}
 	return skip, length
+}
+
+func (modbusASCII) wrap(m message) []byte { return modbusframe.AppendASCII(nil, m.unit, m.pdu) }
+
+func (modbusASCII) unwrap(frame []byte) message {
+	data, _ := modbusframe.DecodeASCII(nil, frame)
+	return message{unit: data[0], pdu: data[1:]}
 }
 
 func (modbusASCII) interpret(frame []byte) heard {

@@ -39,6 +39,7 @@ type port struct {
 	echoes   bool
 	askedAt  map[uint16]time.Time
 	signs    map[uint16]sign // by everything that has been heard
+	absent   map[uint16]bool // by what a gateway or a station has said
 	window   window
 }
 
@@ -54,6 +55,9 @@ type window struct {
 	answers int  // from that address
 	garbled bool // bytes came that made no frame
 	settled bool // there is no need to wait on
+	// claim, if not nil, is offered each frame first, and may leave a reply.
+	claim func(frame []byte) bool
+	reply []byte
 }
 
 func (p *port) connect(ctx context.Context) (err error) {
@@ -108,12 +112,19 @@ func (p *port) ask(ctx context.Context, address uint16, wait time.Duration) (win
 	if question == nil {
 		return window{}, nil
 	}
+	return p.put(ctx, window{address: address}, question, wait, p.sweep.protocol.exchangeSize/2)
+}
+
+// put sends a question once the wire is free, and listens.
+func (p *port) put(ctx context.Context, next window, question []byte, wait time.Duration, replySize int) (window, error) {
 	if p.sweep.protocol.serial {
 		p.awaitSilence(ctx)
 	}
-	p.window, p.question, p.askedAt[address] = window{address: address}, question, time.Now()
+	if p.window, p.question = next, question; next.claim == nil {
+		p.askedAt[next.address] = time.Now()
+	}
 	_ = p.conn.Write(ctx, question) // a broken connection is silence here, and the next question replaces it
-	p.listen(ctx, p.conn.Deadline(wait, p.sweep.protocol.exchangeSize/2))
+	p.listen(ctx, p.conn.Deadline(wait, replySize))
 	if p.sweep.protocol.serial {
 		p.awaitSilence(ctx)
 	}
@@ -180,6 +191,9 @@ func (p *port) take(ctx context.Context, frame []byte) {
 		p.question, p.echoes = nil, true
 		return
 	}
+	if p.window.claim != nil && p.window.claim(frame) {
+		return
+	}
 	h := p.probe.interpret(frame)
 	if h.reply != nil {
 		_ = p.conn.Write(ctx, h.reply)
@@ -192,6 +206,7 @@ func (p *port) take(ctx context.Context, frame []byte) {
 	case greeted:
 		p.window.settled = true
 	case absent:
+		p.absent[h.address] = true
 		if p.window.settled = current; !current {
 			// A gateway takes its own time-out at each address. Asking faster would overrun it.
 			p.wait = min(max(p.wait, delay*3/2), max(maxWait, p.wait))

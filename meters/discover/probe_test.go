@@ -1,6 +1,7 @@
 package discover
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/gridpoll/gridpoll/internal/codec/modbusframe"
@@ -20,6 +21,20 @@ func TestNoQuestionPassesForAModbusWrite(t *testing.T) {
 	}
 }
 
+// A Modbus TCP server takes the eighth byte for the function.
+func TestNoQuestionPassesForAModbusTCPWrite(t *testing.T) {
+	for _, second := range []bool{false, true} {
+		probe := newModbusRTU(Config{Endpoint: "tcp://device.invalid:1"}, second).(*modbusRTU)
+		for address := uint16(1); address <= 255; address++ {
+			question := probe.question(address)
+			reply := probe.wrap(message{unit: uint8(address), pdu: append([]byte{question[1], 2 * question[5]}, make([]byte, 2*question[5])...)})
+			if _, length := probe.Frame(reply); length != len(reply) || slices.Contains([]byte{5, 6, 8, 15, 16, 21, 22, 23}, question[7]) {
+				t.Errorf("% x", question)
+			}
+		}
+	}
+}
+
 func FuzzProbes(f *testing.F) {
 	for _, p := range protocols {
 		f.Add(p.newProbe(Config{}, false).question(1))
@@ -28,6 +43,9 @@ func FuzzProbes(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, p := range protocols {
 			probe := p.newProbe(Config{}, false)
+			if rtu, ok := probe.(*modbusRTU); ok {
+				rtu.interviewed = 1
+			}
 			for rest := data; len(rest) > 0; {
 				skip, length := probe.Frame(rest)
 				if skip+length > len(rest) {

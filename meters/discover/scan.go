@@ -13,8 +13,8 @@ import (
 	"github.com/gridpoll/gridpoll/meters/catalog"
 )
 
-// With the wire's own time, 247 addresses then take about 36 s at 9600 baud.
-const defaultWait = 125 * time.Millisecond
+// With the wire's own time, 247 addresses then take about 32 s at 9600 baud.
+const defaultWait = 110 * time.Millisecond
 
 // scan works through the sweeps, and drops those that a find makes pointless.
 type scan struct {
@@ -33,7 +33,14 @@ type scan struct {
 	garbled []suspect
 	warned  map[string]bool
 	// background is how a gateway or a device answers at addresses that are nobody's.
-	background map[*protocol]*sign
+	background map[*protocol]*background
+	waits      map[*protocol]time.Duration // as a slow gateway has stretched them
+}
+
+type background struct {
+	refusal uint8
+	// gateway means that some address answers otherwise, so that there are several devices.
+	gateway bool
 }
 
 type place struct {
@@ -55,7 +62,8 @@ func newScan(config Config, handle func(Found) error) (*scan, error) {
 	return &scan{
 		config: config, handle: handle, sweeps: sweeps,
 		opened: map[string]bool{}, glanced: map[*protocol]time.Time{},
-		reported: map[place]bool{}, warned: map[string]bool{}, background: map[*protocol]*sign{},
+		reported: map[place]bool{}, warned: map[string]bool{}, background: map[*protocol]*background{},
+		waits: map[*protocol]time.Duration{},
 	}, err
 }
 
@@ -77,8 +85,13 @@ func (s *scan) run(ctx context.Context) (err error) {
 			err = nil
 		}
 	}
+	if len(s.answered) > 0 && len(s.reported) == 0 && err == nil {
+		s.warn(fmt.Errorf("%s answers in %s, but says that it has no device at the addresses asked", s.config.Endpoint, s.answered[0].name))
+	}
 	return cmp.Or(s.reportGarbled(), err)
 }
+
+func (s *scan) wait(p *protocol) time.Duration { return cmp.Or(s.waits[p], s.config.Timeout) }
 
 func (s *scan) handOver(found Found) error {
 	if s.refused == nil {
@@ -89,7 +102,7 @@ func (s *scan) handOver(found Found) error {
 
 func (s *scan) drop(pointless func(sweep) bool) { s.sweeps = slices.DeleteFunc(s.sweeps, pointless) }
 
-// settle narrows the scan after a device has answered in a sweep.
+// settle narrows the scan after a device or a gateway has answered in a sweep.
 func (s *scan) settle(in sweep) {
 	if s.setting = in.setting; !slices.Contains(s.answered, in.protocol) {
 		s.answered = append(s.answered, in.protocol)
@@ -104,7 +117,7 @@ func (s *scan) worthwhile(next sweep) bool {
 func (s *scan) left() (total time.Duration) {
 	for _, next := range s.sweeps {
 		if s.worthwhile(next) {
-			total += next.cost(0, s.config.Timeout)
+			total += next.cost(0, s.wait(next.protocol))
 		}
 	}
 	return total

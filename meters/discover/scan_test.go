@@ -394,7 +394,7 @@ func silentOnRefusals(t *testing.T, sim *metertest.Meter) dialer {
 
 func TestACrowdedWireAndSilentDevicesStayUnderAMinute(t *testing.T) {
 	models := []string{"abb-b23", "sunspec", "em340", "sdm630", "iem3000", "pqmii"}
-	for name, count := range map[string]int{"crowded": 31, "silent": 3} {
+	for name, count := range map[string]int{"crowded": 31, "silent": 6} {
 		inFakeTime(t, name, func(t *testing.T) {
 			var first *metertest.Meter
 			var want []string

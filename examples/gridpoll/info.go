@@ -35,6 +35,9 @@ func info(ctx context.Context, c *cli.Call) error {
 		if failures = append(failures, err); reached {
 			records = append(records, facts.fields(target))
 		}
+		if reached && target.Device.Model != "" && facts.identity.Model+facts.identity.Serial == "" {
+			c.Say("address %d answers, but does not tell what it is: it may be no %s", target.Device.Address, target.Label)
+		}
 	}
 	return errors.Join(c.PrintFields(records...), errors.Join(failures...))
 }

@@ -140,6 +140,10 @@ func TestMistakesExitWithTwo(t *testing.T) {
 		"read -model pqmii /dev/ttyUSB0":     "put -endpoint before",
 		"info -model pqmii tcp://meter:502":  "put -endpoint before",
 		"info -model pqmii meter:502":        "only flags",
+		"read pqmii":                         "put -model before",
+		"info pqmii":                         "put -model before",
+		"read " + list + at:                  "put -points before",
+		"read -model " + list:                "give it with -points",
 		"info":                               "give -model or -points",
 		"relay -model em920 onn":             `the nearest is "on"`,
 		"relay -model em920 on off":          "one action",
@@ -198,6 +202,10 @@ func TestInfo(t *testing.T) {
 	if r := tool(t, "info -model em920"+at); r.status != 1 || !strings.Contains(r.stderr, "wrong model") || r.stdout != "" {
 		t.Errorf("%+v", r)
 	}
+	_, at = startMeter(t, metertest.Config{Model: "pqmii"})
+	if r := succeed(t, "info -model sdm630"+at); !strings.Contains(r.stderr, "may be no sdm630") {
+		t.Errorf("%+v", r)
+	}
 	succeed(t, "info -points "+writeFile(t, "feeder.csv", feeder), `^model +feeder$`)
 }
 
@@ -222,6 +230,9 @@ func TestAPointListFromCheckToReadings(t *testing.T) {
 	}
 	at := " -timeout 10s -points " + list + " -endpoint " + startSimulate(t, list+` -value "cabinet temperature, top=21.5" -value =1+1=2`)
 	succeed(t, `read -format csv "cabinet temperature, top" =1+1`+at, `,feeder,"cabinet temperature, top",HR:310,21.5,°C,good,`, `,'=1\+1,HR:311,2,`)
+	if r := succeed(t, "read"+at, `voltage.l1n`); !strings.Contains(r.stderr, "-all adds the list's other rows (3)") {
+		t.Errorf("rows are left out without a word: %+v", r)
+	}
 	succeed(t, "relay 1 on"+at, `^before +relay.1 +off`, `^after +relay.1 +on`)
 }
 

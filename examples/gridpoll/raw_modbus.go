@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/examples/internal/cli"
 	"github.com/gridpoll/gridpoll/modbus"
 )
@@ -29,6 +30,9 @@ func rawModbus(ctx context.Context, c *cli.Call, client *modbus.Client, spans []
 		for first := s.first; first <= s.last && err == nil; first += maxRawRead {
 			err = r.read(ctx, span{s.table, first, min(first+maxRawRead-1, s.last)})
 		}
+	}
+	if errors.Is(err, gridpoll.ErrTimeout) {
+		err = fmt.Errorf("%w\ncheck -address and -protocol; some devices also ignore a range that has a register which they lack", err)
 	}
 	if len(r.refused) > 0 {
 		var names []string

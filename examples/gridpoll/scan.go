@@ -30,7 +30,7 @@ what was found. It exits with 1 if nothing was.`,
 
 func scan(ctx context.Context, c *cli.Call) error {
 	line := c.LineFlags("(needed)", "(default: all)", "(default 1-247)")
-	c.Flags.Lookup("timeout").Usage = "the wait at each address (default 125ms)"
+	c.Flags.Lookup("timeout").Usage = "the wait at each address (default 110ms)"
 	exhaustive := c.Flags.Bool("all", false, "go on with every protocol and speed after a device has answered")
 	fleetPath := c.Flags.String("fleet", "", "write the meters found to this new `file` for the collector; - prints it")
 	if err := c.Parse(); err != nil {
@@ -71,15 +71,17 @@ func scan(ctx context.Context, c *cli.Call) error {
 		return out.Print(cli.Text(f.Device.Protocol), cli.Integer(f.Device.Address), model, cli.Text(f.Device.Endpoint), cli.Text(f.Identity.Serial), cli.Text(note(f)))
 	})
 	progress.clear()
-	if ctx.Err() != nil {
+	switch interrupted := ctx.Err() != nil; {
+	case interrupted && len(found) == 0:
+		return errors.New("interrupted before any device had answered")
+	case interrupted:
 		c.Say("interrupted, so there may be more devices")
 		err = nil
-	}
-	if len(found) == 0 && err == nil {
+	case len(found) == 0 && err == nil:
 		return errors.New("no device answered: check the wiring (on RS-485, swap A and B), or try -timeout 600ms or other addresses")
 	}
-	if len(found) > 0 && c.Format() == cli.Table {
-		fmt.Fprintf(c.Out, "\nNext:\n  %s\n", strings.Join(nextCommands(line, found), "\n  "))
+	if commands := nextCommands(line, found); len(commands) > 0 && c.Format() == cli.Table {
+		fmt.Fprintf(c.Out, "\nNext:\n  %s\n", strings.Join(commands, "\n  "))
 	}
 	return errors.Join(err, writeFleet(fleet, line, found))
 }
@@ -98,9 +100,11 @@ func note(f discover.Found) string {
 	return strings.Join(notes, "; ")
 }
 
-// nextCommands returns a command that reads each kind of device.
+// nextCommands returns a command that reads each kind of device. Nobody can tell
+// whose values come from a shared address, so that gets none.
 func nextCommands(line *cli.Line, found []discover.Found) (commands []string) {
-	for rest := slices.Clone(found); len(rest) > 0; {
+	rest := slices.DeleteFunc(slices.Clone(found), func(f discover.Found) bool { return f.Clash })
+	for len(rest) > 0 {
 		first := rest[0].Device
 		var addresses []uint16
 		rest = slices.DeleteFunc(rest, func(f discover.Found) bool {

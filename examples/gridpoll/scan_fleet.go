@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -17,22 +18,30 @@ func writeFleet(file *cli.File, line *cli.Line, found []discover.Found) error {
 	}
 	var text strings.Builder
 	text.WriteString("version: 1\ndefaults:\n  interval: 10s\nmeters:\n")
+	named := map[string]bool{}
 	for _, f := range found {
-		margin := "  "
-		if f.Device.Model == "" {
+		margin, name := "  ", fmt.Sprint(cmp.Or(f.Device.Model, "device"), "-", f.Device.Address)
+		if named[name] { // an address is unique within its protocol only
+			name += "-" + f.Device.Protocol
+		}
+		switch named[name] = true; {
+		case f.Clash:
+			fmt.Fprintf(&text, "  # Two devices share address %d on %s: give one another, and scan again.\n", f.Device.Address, f.Device.Protocol)
+			continue
+		case f.Device.Model == "":
 			margin = "  # "
 			text.WriteString(margin + "The model is unknown: write a point list for it.\n")
 		}
-		text.WriteString(margin + "- " + strings.Join(fleetEntry(line, f), "\n"+margin+"  ") + "\n")
+		text.WriteString(margin + "- " + strings.Join(fleetEntry(line, name, f), "\n"+margin+"  ") + "\n")
 	}
 	return file.Fill(text.String())
 }
 
-func fleetEntry(line *cli.Line, f discover.Found) []string {
+func fleetEntry(line *cli.Line, name string, f discover.Found) []string {
 	d := f.Device
-	entry := []string{fmt.Sprintf("name: %s-%d", d.Model, d.Address), "model: " + d.Model}
+	entry := []string{"name: " + name, "model: " + d.Model}
 	if d.Model == "" {
-		entry = []string{fmt.Sprintf("name: device-%d", d.Address), fmt.Sprintf("points: device-%d.csv", d.Address)}
+		entry[1] = "points: " + name + ".csv"
 	}
 	entry = append(entry, "protocol: "+d.Protocol, fmt.Sprintf("endpoint: %q", d.Endpoint), fmt.Sprint("address: ", d.Address))
 	if d.Master != nil && d.Protocol == "dnp3" {

@@ -27,6 +27,18 @@ func StrayEndpoint(word string) error {
 	return Mistake("%q looks like an endpoint: put -endpoint before it", word)
 }
 
+// StrayModel reports the first word that is a model or a point list, and lacks its flag.
+func StrayModel(words []string) error {
+	for _, word := range words {
+		if lower := strings.ToLower(word); slices.Contains(modelNames(), lower) {
+			return Mistake("%q is a model: put -model before it", word)
+		} else if strings.HasSuffix(lower, ".csv") {
+			return Mistake("%q looks like a point list: put -points before it", word)
+		}
+	}
+	return nil
+}
+
 // Choose returns the choice that word spells in any letter case, or a mistake
 // that names the nearest. What says what the choices are.
 func Choose(what, word string, choices ...string) (string, error) {

@@ -39,10 +39,12 @@ func (m *Model) Given() bool { return m.Name != "" || m.File != "" }
 
 // Take takes a word that is a model's name or else a point list's file.
 func (m *Model) Take(word string) {
-	if m.Name, m.File = word, ""; strings.ContainsAny(word, `./\`) {
+	if m.Name, m.File = word, ""; isFile(word) {
 		m.Name, m.File = "", word
 	}
 }
+
+func isFile(word string) bool { return strings.ContainsAny(word, `./\`) }
 
 // Label is what the output calls the model. A list goes by its file's name.
 func (m *Model) Label() string {
@@ -65,6 +67,8 @@ func (m *Model) Describe(device catalog.Device) (_ catalog.Device, err error) {
 		}
 	case len(m.settings) > 0:
 		return device, Mistake("-set needs -points")
+	case isFile(m.Name):
+		return device, Mistake("%q looks like a point list: give it with -points", m.Name)
 	default:
 		if device.Model, err = Choose("model", m.Name, modelNames()...); err != nil {
 			return device, err

@@ -138,6 +138,9 @@ func (c *Call) Parse() error {
 		}
 	}
 	if c.verb.Arguments == "" && len(c.Words) > 0 {
+		if err := StrayModel(c.Words); err != nil && c.Flags.Lookup("model") != nil {
+			return err
+		}
 		return Mistake("%q is no flag, and only flags are expected (see -help)", c.Words[0])
 	}
 	return nil

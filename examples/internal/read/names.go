@@ -44,6 +44,25 @@ func names(words []string, targets []cli.Target) ([]meters.Quantity, error) {
 	return names, nil
 }
 
+// ownRows counts the rows of a user's list that a read without names leaves out.
+// Of a list that has no standard quantity, it leaves out none.
+func ownRows(target cli.Target) int {
+	if target.Device.PointList == nil {
+		return 0
+	}
+	points, _ := target.Device.Points() // names has reported a failure
+	standard, own := meters.Standard(), 0
+	for _, point := range points {
+		if !slices.Contains(standard, point.Quantity) {
+			own++
+		}
+	}
+	if own == len(points) {
+		return 0
+	}
+	return own
+}
+
 func tableOf(address string) string {
 	prefix, _, _ := strings.Cut(address, ":")
 	return strings.ToUpper(prefix)

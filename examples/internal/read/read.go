@@ -53,6 +53,11 @@ func run(ctx context.Context, c *cli.Call) error {
 	case o.interval == 0:
 		o.count = 1
 	}
+	if !flags.Model.Given() {
+		if err := cli.StrayModel(c.Words); err != nil {
+			return err
+		}
+	}
 	targets, err := describe(flags)
 	if err != nil {
 		return err
@@ -62,6 +67,9 @@ func run(ctx context.Context, c *cli.Call) error {
 	}
 	if err := flags.Open(targets); err != nil {
 		return err
+	}
+	if rows := ownRows(targets[0]); rows > 0 && len(o.names) == 0 && !o.all {
+		c.Say("only the standard set is read; -all adds the list's other rows (%d)", rows)
 	}
 	return o.poll(ctx, targets, newOutput(c, len(flags.Addresses) > 1, o.count != 1 && !flags.Trace))
 }

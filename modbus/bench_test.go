@@ -1,8 +1,10 @@
 package modbus_test
 
 import (
+	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/modbus"
@@ -11,8 +13,13 @@ import (
 func TestAppendingDoesNotAllocate(t *testing.T) {
 	for framing, reply := range instantReplies() {
 		read := instantReader(t, framing, reply)
-		if allocations := testing.AllocsPerRun(100, read); allocations != 0 {
+		if allocations := testing.AllocsPerRun(100, func() { read(t.Context()) }); allocations != 0 {
 			t.Errorf("framing %d: %v allocations", framing, allocations)
+		}
+		read = instantReader(t, framing, reply)
+		callers := testing.AllocsPerRun(100, func() { withDeadline(func(context.Context) {}) })
+		if allocations := testing.AllocsPerRun(100, func() { withDeadline(read) }); allocations > callers {
+			t.Errorf("framing %d: %v allocations under a context that takes %v", framing, allocations, callers)
 		}
 	}
 }
@@ -24,10 +31,23 @@ func BenchmarkRead(b *testing.B) {
 			read := instantReader(b, framing, instantReplies()[framing])
 			b.ReportAllocs()
 			for b.Loop() {
-				read()
+				read(b.Context())
+			}
+		})
+		b.Run(name+"-deadline", func(b *testing.B) {
+			read := instantReader(b, framing, instantReplies()[framing])
+			b.ReportAllocs()
+			for b.Loop() {
+				withDeadline(read)
 			}
 		})
 	}
+}
+
+func withDeadline(call func(context.Context)) {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	call(ctx)
 }
 
 func instantReplies() map[modbus.Framing][]byte {
@@ -37,7 +57,7 @@ func instantReplies() map[modbus.Framing][]byte {
 	}
 }
 
-func instantReader(t testing.TB, framing modbus.Framing, reply []byte) (read func()) {
+func instantReader(t testing.TB, framing modbus.Framing, reply []byte) (read func(context.Context)) {
 	dial := simline.Instant(func(request []byte) []byte {
 		if framing == modbus.TCP {
 			copy(reply, request[:2]) // the transaction number
@@ -45,8 +65,8 @@ func instantReader(t testing.TB, framing modbus.Framing, reply []byte) (read fun
 		return reply
 	})
 	client := clientOf(t, openLine(t, "", modbus.Config{Framing: framing, Dial: dial}), 1, modbus.ClientConfig{})
-	ctx, registers := t.Context(), make([]byte, 0, 250)
-	return func() {
+	registers := make([]byte, 0, 250)
+	return func(ctx context.Context) {
 		if _, err := client.AppendHoldingRegisters(ctx, registers, 0, 125); err != nil {
 			t.Fatal(err)
 		}

@@ -94,7 +94,9 @@ func (c *Conn) write(ctx context.Context, frame []byte, deadline time.Time) (sen
 			return sent, nil
 		}
 	}
-	if c.writes.arm(ctx, deadline, deadlineSlack); ctx.Err() != nil {
+	c.writes.arm(ctx, deadline, deadlineSlack)
+	defer c.writes.disarm()
+	if ctx.Err() != nil {
 		return sent, os.ErrDeadlineExceeded // arming may have overwritten the interruption
 	}
 	n, err := c.port.Write(frame[sent:])

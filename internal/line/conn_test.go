@@ -54,6 +54,29 @@ func TestAPartialFrameSurvivesATimeOutAndACancellation(t *testing.T) {
 	})
 }
 
+func TestCancellingAContextThatHasADeadline(t *testing.T) {
+	const ms = time.Millisecond
+	for _, test := range []struct{ deadline, cancel, want time.Duration }{
+		{5 * ms, time.Hour, 5 * ms}, {21 * ms, time.Hour, 21 * ms}, {time.Hour, ms, 20 * ms}, {time.Hour, 30 * ms, 30 * ms},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			_, conn, _ := connectPipe(t, "", line.Config{})
+			mustWrite(t.Context(), t, conn, strings.Repeat("x", 1<<16))
+			for _, block := range []func(context.Context) error{
+				func(ctx context.Context) error { _, err := conn.ReadFrame(ctx, time.Time{}, brackets); return err },
+				func(ctx context.Context) error { return conn.Write(ctx, []byte("<a>")) },
+			} {
+				ctx, cancel := context.WithTimeout(t.Context(), test.deadline)
+				time.AfterFunc(test.cancel, cancel)
+				start := time.Now()
+				if err := block(ctx); err == nil || !errors.Is(err, ctx.Err()) || time.Since(start) != test.want {
+					t.Errorf("%+v: got %v after %v", test, err, time.Since(start))
+				}
+			}
+		})
+	}
+}
+
 func TestAnEarlierCallsContextDoesNotCancelALaterCall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, conn, far := connectPipe(t, "", line.Config{})

@@ -140,6 +140,7 @@ func (c *Conn) fill(ctx context.Context, deadline time.Time) error {
 
 func (c *Conn) fillBefore(ctx context.Context, deadline time.Time, slack time.Duration) error {
 	c.reads.arm(ctx, deadline, slack)
+	defer c.reads.disarm()
 	if err := cmp.Or(ctx.Err(), c.Err()); err != nil {
 		return err
 	}

@@ -10,6 +10,11 @@ import (
 // is left in place while it is early by less than this.
 const deadlineSlack = 100 * time.Millisecond
 
+// Attaching to a context costs six allocations, and a goroutine when it ends. One
+// with a deadline is as a rule made for one call, so the watch attaches to it only
+// after blocking this long. Cancelling it can take as long; its deadline is exact.
+const attachAfter = 20 * time.Millisecond
+
 // watch cancels a blocked read or write by moving its deadline into the past.
 // It stays attached to a context between calls, so that polling under one
 // context allocates nothing.
@@ -20,6 +25,8 @@ type watch struct {
 	mu       sync.Mutex
 	done     <-chan struct{}
 	detach   func() bool
+	pending  context.Context // attached to when the timer fires
+	timer    *time.Timer
 	stopped  bool
 	deadline time.Time // the port's
 }
@@ -30,18 +37,53 @@ func (w *watch) init(setDeadline func(time.Time) error) {
 }
 
 // arm sets the deadline, or leaves one that is earlier by less than slack. The
-// caller checks ctx afterwards, in case this has overwritten an interruption.
+// caller checks ctx afterwards, in case this has overwritten an interruption, and
+// calls disarm when its read or write has returned.
 func (w *watch) arm(ctx context.Context, deadline time.Time, slack time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if done := ctx.Done(); done != w.done && !w.stopped {
+	if w.done == nil || w.done != ctx.Done() { // Done allocates when first called
 		w.release()
-		if w.done = done; done != nil {
-			w.detach = context.AfterFunc(ctx, w.onDone)
+		if end, ok := ctx.Deadline(); ok && time.Until(end) > attachAfter {
+			w.attachLater(ctx)
+		} else {
+			w.attach(ctx)
 		}
 	}
 	if early := deadline.Sub(w.deadline); early < 0 || early >= slack {
 		w.set(deadline)
+	}
+}
+
+func (w *watch) disarm() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.pending != nil {
+		w.pending = nil
+		w.timer.Stop()
+	}
+}
+
+func (w *watch) attach(ctx context.Context) {
+	if done := ctx.Done(); done != nil && !w.stopped {
+		w.done, w.detach = done, context.AfterFunc(ctx, w.onDone)
+	}
+}
+
+func (w *watch) attachLater(ctx context.Context) {
+	if w.pending = ctx; w.timer == nil {
+		w.timer = time.AfterFunc(attachAfter, w.attachPending)
+	} else {
+		w.timer.Reset(attachAfter)
+	}
+}
+
+func (w *watch) attachPending() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.pending != nil {
+		w.attach(w.pending)
+		w.pending = nil
 	}
 }
 
@@ -70,6 +112,6 @@ func (w *watch) stop() {
 func (w *watch) release() {
 	if w.detach != nil {
 		w.detach()
-		w.detach = nil
+		w.done, w.detach = nil, nil
 	}
 }

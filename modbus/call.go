@@ -42,7 +42,7 @@ type call struct {
 	due        time.Time // when it no longer does
 	inQueue    bool
 	trust      trust
-	unprobed   bool // there is no probe to send
+	needs      time.Duration // of its context, to be worth sending then
 }
 
 // A connection that was closed while idle costs no retry, up to so often in a call.
@@ -199,12 +199,8 @@ func (k *call) ask(ctx context.Context, conn *line.Conn, r *request) (outcome, e
 	x := exchange{Client: k.Client, conn: conn, request: *r, trust: k.trust}
 	reused := l.reuse.replies > 0
 	pdu, err := x.run(ctx)
-	if r.op != opProbe && !r.control {
-		// A reply that only age vouches for is asked for twice. To be wrong, two
-		// in a row would have to be late, and each just long enough.
-		if k.trust = byOrder; errors.Is(err, errDoubtful) && x.overdue() && k.unprobed {
-			k.trust = byRepeat
-		}
+	if errors.Is(err, errDoubtful) {
+		k.needs = min(k.config.Timeout/2, x.took()+x.took()/4)
 	}
 	if pdu == nil {
 		return k.failed(ctx, conn, block, err, reused), err

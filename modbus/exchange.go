@@ -66,7 +66,7 @@ func (c *Client) settle(ctx context.Context, conn *line.Conn, r *request, limit 
 }
 
 func (l *Line) lateFrame(frame []byte) {
-	if got := l.framing.unwrap(frame); got.pdu != nil && (got.stale || l.owed.repay(got.unit, got.pdu)) {
+	if got := l.framing.unwrap(frame); got.pdu != nil && (got.stale || l.owed.repayLate(got.unit, got.pdu)) {
 		l.late(got.unit)
 	}
 }
@@ -74,7 +74,6 @@ func (l *Line) lateFrame(frame []byte) {
 // late books a unit's reply to a request that was given up.
 func (l *Line) late(unit uint8) {
 	l.wire.Count.LateReplies.Add(1)
-	l.owed.extend(unit)
 	if unit == l.hold.unit && len(l.owed.of(unit)) == 0 {
 		l.hold = hold{}
 	}
@@ -108,8 +107,8 @@ type trust uint8
 const (
 	byOrder trust = iota // never
 	byAge                // if no other follows it
-	// The same, and the request has just had such a reply. Within LateLimit that
-	// was its own, so it is not owed.
+	// The same, if the request before had such a reply too. To be wrong, two in a row
+	// would have to be late, and the third slower still.
 	byRepeat
 )
 
@@ -175,7 +174,7 @@ func (x *exchange) next(ctx context.Context) (reply, error) {
 func (x *exchange) match(ctx context.Context, got reply) bool {
 	l, r := x.line, &x.request
 	if got.unit != x.unit || !r.reply.fits(got.pdu, l.pdu[:r.mirrored]) {
-		if !l.owed.repay(got.unit, got.pdu) {
+		if !l.owed.repayLate(got.unit, got.pdu) {
 			l.arrived.frame, l.arrived.whole = describe(got.unit, got.pdu)+", which does not answer the request", got.unit == x.unit
 			return false
 		}
@@ -184,32 +183,55 @@ func (x *exchange) match(ctx context.Context, got reply) bool {
 		}
 		return false
 	}
-	rivals, all := l.owed.lastDue(x.unit, r.call, func(d *debt) bool { return d.fits(got.pdu) })
-	if x.doubtful != nil {
+	if x.doubtful != nil { // two replies to one request: the unit has a backlog
 		l.wire.Count.LateReplies.Add(1)
+		l.owed.extend(x.unit)
+	}
+	rivals, all := l.owed.lastDue(x.unit, r.call, func(d *debt) bool { return d.fits(got.pdu) })
+	var previous time.Time // when the like request before this one had a reply that only age vouched for
+	if x.trust == byRepeat {
+		previous = l.owed.presumed(x.unit, got.pdu)
 	}
 	// A probe's reply only has to rule something out.
-	if all.IsZero() || rivals.IsZero() && x.trust != byRepeat || r.op == opProbe {
+	if rivals.IsZero() && previous.IsZero() || r.op == opProbe {
 		x.accept(got.pdu)
 		return true
 	}
-	if x.due = all; x.trust == byRepeat {
-		x.due = rivals
-	}
-	x.doubtful, x.fault, x.came = bytes.Clone(got.pdu), got.fault, time.Now()
-	x.stands = x.trust != byOrder && x.overdue()
+	x.doubtful, x.fault, x.came, x.due = bytes.Clone(got.pdu), got.fault, time.Now(), all
+	x.stands = x.overdue() && (x.trust == byAge || !previous.IsZero())
 	l.owed.repay(x.unit, got.pdu)
 	x.probes.waiting = false
 	if x.stands || !r.control {
-		// If it was a late reply, the answer follows closely.
-		wait := min(x.config.Timeout/4, time.Until(x.deadline))
-		if end, ok := ctx.Deadline(); ok {
-			wait = min(wait, time.Until(end)/4)
-		}
-		x.until = time.Now().Add(wait)
+		x.until = x.came.Add(x.listenFor(ctx, previous))
 	}
 	return false
 }
+
+// listenFor returns how long to listen after a doubtful reply. If that was a late one,
+// the next follows closely, or at the pace that the previous one has shown.
+func (x *exchange) listenFor(ctx context.Context, previous time.Time) time.Duration {
+	wait := min(x.config.Timeout/4, time.Until(x.deadline))
+	if pace, slowest := x.came.Sub(previous), x.allowed(); pace <= slowest {
+		wait = max(wait, min(pace+pace/2, slowest))
+	}
+	if end, ok := ctx.Deadline(); ok {
+		share := time.Until(end) / 2
+		if !x.stands { // leave time to ask again
+			share /= 2
+		}
+		wait = min(wait, share)
+	}
+	return wait
+}
+
+// allowed is the time from a request's start to its deadline.
+func (x *exchange) allowed() time.Duration {
+	l := x.line
+	return x.config.Timeout + l.wire.Endpoint().WireTime(l.framing.size(len(l.pdu))+l.framing.size(x.request.reply.longest()))
+}
+
+// took is how long the doubtful reply was in coming.
+func (x *exchange) took() time.Duration { return x.allowed() - x.deadline.Sub(x.came) }
 
 // overdue reports whether LateLimit had passed, when the doubtful reply came, for all
 // earlier requests that it fits.
@@ -219,7 +241,8 @@ func (x *exchange) overdue() bool { return !x.due.After(x.came) }
 func (x *exchange) accept(pdu []byte) {
 	l := x.line
 	earlier := l.owed.repay(x.unit, pdu)
-	if !earlier {
+	if x.doubtful = nil; !earlier {
+		l.owed.answered(x.unit)
 		l.owed.strike(x.unit, len(l.owed.of(x.unit)))
 	}
 	// Some units follow an acknowledgement with the reply itself.
@@ -242,6 +265,7 @@ func (x *exchange) end(cause error) ([]byte, error) {
 	doubted := x.doubtful != nil && (timedOut || ended)
 	if doubted && x.stands {
 		l.owed.writeOff(x.unit, x.doubtful)
+		l.owed.answered(x.unit)
 		l.framing.answered()
 		return x.doubtful, x.fault
 	}
@@ -275,14 +299,18 @@ func (x *exchange) owe() {
 	if l.numbered() {
 		return
 	}
-	due := x.deadline.Add(x.config.LateLimit - x.config.Timeout)
-	if x.doubtful != nil && r.onlyConfirms() {
+	d := debt{
+		reply: r.reply, mirror: bytes.Clone(l.pdu[:r.mirrored]), call: r.call, echo: l.framing.lateEcho(),
+		sent: x.deadline.Add(-x.allowed()), limit: x.config.LateLimit, due: x.deadline.Add(x.config.LateLimit - x.config.Timeout),
+	}
+	switch {
+	case x.doubtful == nil:
+	case r.onlyConfirms():
 		// In a run of like writes each confirmation could be the one before's, for
 		// ever. The run has one limit, since the unit confirms the same thing.
-		due = x.due
+		d.due = x.due
+	case x.trust == byRepeat && x.overdue():
+		d.due, d.presumed = x.came, x.came
 	}
-	l.owed.add(x.unit, debt{
-		reply: r.reply, mirror: bytes.Clone(l.pdu[:r.mirrored]), call: r.call,
-		limit: x.config.LateLimit, due: due, echo: l.framing.lateEcho(),
-	})
+	l.owed.add(x.unit, d)
 }

@@ -38,6 +38,30 @@ const (
 
 var protocolNames = [...]string{RTU: "modbus-rtu", TCP: "modbus-tcp", ASCII: "modbus-ascii"}
 
+// begins reports whether received begins with a whole frame.
+func (f Framing) begins(received []byte) bool {
+	switch f {
+	case TCP:
+		if len(received) <= modbusframe.TCPHeader {
+			return false
+		}
+		length := modbusframe.TCPLength(received)
+		return modbusframe.IsModbus(received) && length > 0 && length <= len(received)
+	case ASCII:
+		if skip, length := modbusframe.FindASCII(received); skip == 0 && length > 0 {
+			_, valid := modbusframe.DecodeASCII(nil, received[:length])
+			return valid
+		}
+	case RTU:
+		for n := range min(len(received), modbusframe.MaxPDU+modbusframe.RTUOverhead) {
+			if modbusframe.ValidRTU(received[:n+1]) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // Config holds a line's settings. The zero value works.
 type Config struct {
 	// Framing must be RTU or ASCII for a terminal server that passes bytes unchanged.
@@ -131,8 +155,9 @@ func Open(endpoint string, config Config) (*Line, error) {
 	config.Turnaround = cmp.Or(config.Turnaround, 100*time.Millisecond)
 	wire := line.Config{
 		Protocol: protocolNames[config.Framing], MaxFrame: modbusframe.MaxTCP, Datagrams: line.SplitFrames,
-		DeadPath: line.DeadPath{Failures: 4, Grace: 15 * time.Second},
-		Dial:     config.Dial, TLS: config.TLS, Logger: config.Logger,
+		DeadPath:    line.DeadPath{Failures: 4, Grace: 15 * time.Second},
+		BeginsFrame: config.Framing.begins,
+		Dial:        config.Dial, TLS: config.TLS, Logger: config.Logger,
 	}
 	l := &Line{config: config, units: map[uint8]*unitState{}, owed: ledger{anyUnit: config.Tolerate.AnyUnit}}
 	switch config.Framing {

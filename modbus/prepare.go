@@ -13,6 +13,9 @@ import (
 // by a probe if there is one, and else by age.
 func (k *call) prepare(ctx context.Context, conn *line.Conn) (outcome, error) {
 	l := k.line
+	if end, ok := ctx.Deadline(); ok && k.needs == 0 && len(l.owed.of(k.unit)) > 0 {
+		k.needs = min(k.config.Timeout/2, time.Until(end)/10*9)
+	}
 	for waited := !l.hold.until.IsZero(); ; waited = true {
 		if err := k.settle(ctx, conn, &k.request, time.Time{}); err != nil {
 			return k.notSent(conn, err), err
@@ -23,7 +26,7 @@ func (k *call) prepare(ctx context.Context, conn *line.Conn) (outcome, error) {
 		if len(l.owed.of(k.unit)) == 0 {
 			return ready, nil
 		}
-		next, known, result := k.nextProbe()
+		next, known, result := k.nextProbe(ctx)
 		if next == nil {
 			return result, nil
 		}
@@ -43,7 +46,7 @@ func (k *call) prepare(ctx context.Context, conn *line.Conn) (outcome, error) {
 
 // nextProbe returns what to send ahead of the request. If that is nothing, it says
 // whether the request is ready or must wait.
-func (k *call) nextProbe() (next *request, known *probe, result outcome) {
+func (k *call) nextProbe(ctx context.Context) (next *request, known *probe, result outcome) {
 	l, r := k.line, &k.request
 	if s, ok := l.framing.(*rtu); ok {
 		if test := s.echoTest(r); test != nil {
@@ -52,21 +55,24 @@ func (k *call) nextProbe() (next *request, known *probe, result outcome) {
 	}
 	rivals, all := l.owed.lastDue(k.unit, r.call, func(d *debt) bool { return d.reply.resembles(r.reply) })
 	known = k.probe()
-	k.unprobed, k.due = known == nil, rivals
+	k.trust, k.due = byOrder, rivals
 	switch {
-	case k.trust == byRepeat && time.Until(rivals) <= 0:
-		return nil, nil, ready
-	case rivals.IsZero():
+	case known == nil && k.config.NoProbes:
+		k.trust = byAge
 	case known == nil:
-		k.due = all
+		k.trust = byRepeat
+	case rivals.IsZero():
 	case k.probes.waiting: // the request itself shows when the unit is back
 		return nil, nil, ready
 	default:
-		k.trust = byOrder
 		return known.request(), known, deferred
 	}
-	if k.trust = byOrder; k.config.NoProbes {
-		k.trust = byAge
+	if !rivals.IsZero() {
+		k.due = all
+	}
+	// A request that its caller leaves at once would start the wait anew for the next.
+	if end, ok := ctx.Deadline(); ok && !all.IsZero() && time.Until(end) < k.needs {
+		k.due = end.Add(k.config.Timeout)
 	}
 	// A read that has waited goes first, or this one could leave it another to wait for.
 	if time.Until(k.due) > 0 || !all.IsZero() && !k.inQueue && k.queued.Load() > 0 {

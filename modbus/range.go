@@ -56,8 +56,10 @@ const opReadRange = "read a range"
 func readInParts[T bool | byte](ctx context.Context, c *Client, read appendRange[T], address uint16, count, width, most int) (all []T, err error) {
 	r := &request{op: opReadRange}
 	switch room := (1<<16 - int(address)) / width; {
-	case count < 1 || count > room:
-		return nil, c.reject(r, "a count of %d; from address %d there is room for 1 to %d", count, address, room)
+	case count < 1:
+		return nil, c.reject(r, "a count of %d; it must be at least 1", count)
+	case count > room:
+		return nil, c.reject(r, "a count of %d; from address %d there is room for %d", count, address, room)
 	case width > most:
 		return nil, c.reject(r, "a value of %d registers does not fit MaxRegisters, which is %d", width, most)
 	}

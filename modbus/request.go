@@ -52,6 +52,8 @@ func (r *request) parseReply(pdu, reply []byte) ([]byte, error) {
 	switch {
 	case function == want.function|modbusframe.ExceptionBit && len(data) == 1:
 		return nil, &ExceptionError{Function: want.function, Code: ExceptionCode(data[0])}
+	case function == want.function|modbusframe.ExceptionBit:
+		return nil, fail.BadReply("an exception to function %d, whose length field leaves %d bytes for its code, not 1", want.function, len(data))
 	case function != want.function:
 		return nil, fail.BadReply("function %d answers function %d", function, want.function)
 	case want.length == nil && len(data) != want.size:

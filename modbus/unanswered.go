@@ -16,21 +16,31 @@ import (
 // Of a unit's overdue requests, so many are remembered.
 const maxDebts = 32
 
+// A unit that is always late gets up to so many times LateLimit.
+const maxLagFactor = 8
+
 // debt is a request that a unit has not answered.
 type debt struct {
 	reply  shape
 	mirror []byte // what the reply begins with
 	call   uint64
+	sent   time.Time
 	limit  time.Duration // LateLimit
 	due    time.Time     // its end
 	echo   []byte        // the frame, if the adapter may yet hand it back
+	// presumed is when a reply came that is this request's, unless an overdue one was
+	// later than LateLimit. Such a debt is due at once. Zero: none came.
+	presumed time.Time
 }
 
 func (d *debt) fits(pdu []byte) bool { return d.reply.fits(pdu, d.mirror) }
 
 // ledger lists each unit's debts, oldest first.
 type ledger struct {
-	units   map[uint8][]debt
+	units map[uint8][]debt
+	// lags has the units whose latest reply was late. After two in a row it has how
+	// late, which shows what to expect of the next.
+	lags    map[uint8]time.Duration
 	anyUnit bool // replies do not name their unit, so all share one list
 }
 
@@ -45,7 +55,10 @@ func (l *ledger) of(unit uint8) []debt { return l.units[l.key(unit)] }
 
 func (l *ledger) add(unit uint8, d debt) {
 	if l.units == nil {
-		l.units = map[uint8][]debt{}
+		l.units, l.lags = map[uint8][]debt{}, map[uint8]time.Duration{}
+	}
+	if due := d.sent.Add(l.lags[l.key(unit)]); due.After(d.due) {
+		d.due, d.presumed = due, time.Time{}
 	}
 	if owed := l.of(unit); len(owed) >= maxDebts && time.Until(owed[0].due) <= 0 {
 		l.strike(unit, 1)
@@ -72,12 +85,35 @@ func (l *ledger) repay(unit uint8, pdu []byte) bool {
 	return n > 0
 }
 
+// repayLate is repay for a reply that is surely not the present request's.
+func (l *ledger) repayLate(unit uint8, pdu []byte) bool {
+	owed, key := l.of(unit), l.key(unit)
+	i := slices.IndexFunc(owed, func(d debt) bool { return d.fits(pdu) })
+	if i < 0 {
+		return false
+	}
+	var lag time.Duration
+	if _, again := l.lags[key]; again {
+		if age := time.Since(owed[i].sent); age > owed[i].limit {
+			lag = min(age+owed[i].limit/4, maxLagFactor*owed[i].limit)
+		}
+	}
+	l.lags[key] = lag
+	l.strike(unit, i+1)
+	l.extend(unit)
+	return true
+}
+
+// answered notes that a unit has replied in time.
+func (l *ledger) answered(unit uint8) { delete(l.lags, l.key(unit)) }
+
 // extend starts the limits of a unit's debts anew, after a reply that was surely late.
 // The unit is working through a backlog, and has only now come to the next.
 func (l *ledger) extend(unit uint8) {
 	owed := l.of(unit)
 	for i, d := range owed {
-		if due := time.Now().Add(d.limit); due.After(d.due) {
+		owed[i].presumed = time.Time{}
+		if due := time.Now().Add(max(d.limit, l.lags[l.key(unit)])); due.After(d.due) {
 			owed[i].due = due
 		}
 	}
@@ -98,6 +134,16 @@ func (l *ledger) lastDue(unit uint8, call uint64, match func(*debt) bool) (rival
 		}
 	}
 	return rivals, all
+}
+
+// presumed returns that field of the latest debt that a reply fits, or zero.
+func (l *ledger) presumed(unit uint8, pdu []byte) time.Time {
+	for _, d := range slices.Backward(l.of(unit)) {
+		if d.fits(pdu) {
+			return d.presumed
+		}
+	}
+	return time.Time{}
 }
 
 // writeOff rules out by age the debts that a reply fits.

@@ -139,8 +139,9 @@ func (v *visit) judge(p *listener) (found verdict) {
 			stations = l.dialIn.stations
 		case len(v.received) < len(who.ID):
 			found.open = found.open || who.ID[:len(v.received)] == string(v.received)
-		case who.ID == "" || v.registersAs(l):
-			if found.line == nil || who.rank() > found.line.dialIn.who.rank() {
+		default:
+			is, maybe := v.registersAs(l)
+			if found.open = found.open || maybe; is && (found.line == nil || who.rank() > found.line.dialIn.who.rank()) {
 				found.line, found.used = l, len(who.ID)
 			}
 		}
@@ -173,18 +174,21 @@ func (who identity) rank() int {
 }
 
 // registersAs reports whether v has sent l's id, and not a longer name that
-// begins with it: "meter17" is not "meter1".
-func (v *visit) registersAs(l *Line) bool {
+// begins with it: "meter17" is not "meter1". If not, more bytes may yet show it.
+func (v *visit) registersAs(l *Line) (is, maybe bool) {
 	id := l.dialIn.who.ID
 	if string(v.received[:len(id)]) != id {
-		return false
+		return false, false
 	}
 	rest := v.received[len(id):]
-	if len(rest) == 0 || rest[0] <= ' ' || rest[0] > '~' {
-		return true
+	if id == "" || len(rest) == 0 || rest[0] <= ' ' || rest[0] > '~' {
+		return true, false
 	}
-	n, _ := l.endpoint.heartbeatAt(rest)
-	return n > 0
+	n, maybe := l.endpoint.heartbeatAt(rest)
+	if n > 0 || l.config.BeginsFrame != nil && l.config.BeginsFrame(rest) {
+		return true, false
+	}
+	return false, maybe
 }
 
 // sender looks on for a frame from a station that is expected. It needs p's lock.

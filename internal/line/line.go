@@ -49,6 +49,9 @@ type Config struct {
 	// Heartbeat is for a protocol whose framer cannot skip noise. On listen://, it
 	// returns how many leading bytes are a heartbeat that the endpoint does not name.
 	Heartbeat func(received []byte) int
+	// BeginsFrame, if not nil, tells a frame that follows a modem's id at once, and
+	// begins like text, from the rest of a longer id.
+	BeginsFrame func(received []byte) bool
 	// OnConnect, if not nil, gets each new connection before any caller does. One may
 	// open while no call waits for it. OnConnect must not block or close the line.
 	OnConnect func(*Conn)

@@ -93,6 +93,7 @@ type Device struct {
 	known          bool      // it has answered at some time
 	doubted        bool      // it had not by a call under [Sparing]
 	anyMissed      bool      // since its latest answer
+	failures       int       // requests since then, but for blocks that it ignores
 	aliveOn        *Conn     // the connection whose path counts it as alive
 	abandoned      time.Time // since when callers have waited in vain, and left
 }
@@ -246,7 +247,7 @@ func (b Block) Answered() {
 	}
 	record, _ := b.find()
 	record.served, record.ignored = true, false
-	d.known, d.anyMissed, d.abandoned = true, false, time.Time{}
+	d.known, d.anyMissed, d.failures, d.abandoned = true, false, 0, time.Time{}
 	d.line.silence.answers++
 	d.reach.Answered()
 	d.provePath()

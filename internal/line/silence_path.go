@@ -18,7 +18,7 @@ type DeadPath struct {
 type pathSilence struct {
 	failures int       // since the latest sign of life
 	since    time.Time // the first of them
-	alive    int       // devices that have answered on it, and missed no block that they serve
+	alive    int       // devices that have answered on it, and not fallen silent since
 }
 
 // provePath needs the silence lock.
@@ -37,7 +37,12 @@ func (d *Device) provePath() {
 func (b Block) Failed(conn *Conn) {
 	d := b.lock()
 	rule, p := d.line.config.DeadPath, &conn.path
-	if record, _ := b.find(); d.aliveOn == conn && record.served && !record.ignored {
+	record, _ := b.find()
+	if !record.ignored {
+		d.failures++
+	}
+	// A new request may be one that the device ignores, so it takes a long run of those.
+	if d.aliveOn == conn && !record.ignored && (record.served || d.failures >= 2*rule.Failures) {
 		d.aliveOn = nil
 		p.alive--
 	}

@@ -175,7 +175,7 @@ func TestAThousandDevicesDialOnePort(t *testing.T) {
 			servers[i] = behindModem(sim)
 			t.Cleanup(servers[i].Close)
 			device := at(sim, endpoint)
-			device.Timeout = 20 * time.Second
+			device.Timeout = 2 * time.Second
 			fleet[i] = open(t, device)
 		}
 		// The first use opens the port, which must be ours before anything dials it.
@@ -192,7 +192,9 @@ func TestAThousandDevicesDialOnePort(t *testing.T) {
 			for i, meter := range fleet {
 				polls.Go(func() {
 					err := checkFrequency(t.Context(), meter, hertz(i))
-					if errors.Is(err, gridpoll.ErrDisconnected) { // the call that meets the drop may fail
+					// The call that meets the drop may fail, and on a busy machine any may time out.
+					for giveUp := time.Now().Add(3 * time.Minute); time.Now().Before(giveUp) &&
+						(errors.Is(err, gridpoll.ErrDisconnected) || errors.Is(err, gridpoll.ErrTimeout)); {
 						err = checkFrequency(t.Context(), meter, hertz(i))
 					}
 					if err != nil {

@@ -139,6 +139,10 @@ func serve(conn io.ReadWriter, requestLength func([]byte) int, answer func(out, 
 			return
 		}
 		rest := in[:len(in)+n]
+		// On a wire, the silence before a request ends any noise that looks like the start of one.
+		if latest := rest[len(in):]; len(in) > 0 && requestLength(latest) == n {
+			rest = latest
+		}
 		for len(rest) > 0 {
 			length := requestLength(rest)
 			if length > len(rest) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,6 +41,7 @@ type collector struct {
 	mux      *http.ServeMux
 	server   *http.Server // a part may wrap its Handler
 	listener net.Listener // a part may wrap it
+	scheme   string       // of the listener, unless it is http
 
 	loader       fleet.Loader
 	reloadFailed atomic.Bool
@@ -81,7 +83,8 @@ func (c *collector) run(ctx context.Context, meters []fleet.Meter) (err error) {
 	defer c.server.Close()
 	go func() { abort(c.server.Serve(c.listener)) }()
 
-	c.log.Info("collecting", "meters", len(meters), "lines", len(c.roster.lineNames()), "metrics", "http://"+c.listener.Addr().String()+"/metrics")
+	url := cmp.Or(c.scheme, "http") + "://" + c.listener.Addr().String() + "/"
+	c.log.Info("collecting", "meters", len(meters), "lines", len(c.roster.lineNames()), "metrics", url+"metrics", "page", url)
 	go c.reloadOnRequest(work)
 	c.serveLines(work)
 	if cause := context.Cause(work); !errors.Is(cause, context.Cause(ctx)) {

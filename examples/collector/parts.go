@@ -21,6 +21,7 @@ func newParts() []part {
 	return []part{
 		&jsonPart{},
 		&natsPart{},
+		&pagePart{},
 		&mqttPart{},
 		&influxPart{},
 	}

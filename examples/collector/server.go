@@ -34,7 +34,6 @@ func (c *collector) prepareServer() {
 	c.mux.Handle("GET /metrics", promhttp.HandlerFor(c.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
 	c.mux.HandleFunc("GET /healthz", c.serveHealth)
 	c.mux.Handle("GET /energy.csv", energycsv.New(c.store, c.board))
-	c.mux.Handle("GET /{$}", http.RedirectHandler("/metrics", http.StatusFound))
 	c.server = &http.Server{Handler: c.mux, ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 5 * time.Minute}
 }
 

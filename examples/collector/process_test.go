@@ -27,6 +27,7 @@ func TestMain(m *testing.M) {
 		main()
 	}
 	_ = os.Unsetenv(natsURLVariable) // the tests use no server but their own
+	_ = os.Unsetenv(httpPasswordVariable)
 	os.Exit(m.Run())
 }
 

@@ -46,9 +46,13 @@ func (c circuit) at(now time.Time) (level, hours float64) {
 	return level, seconds / 3600
 }
 
+// The load changes no more often than this, since each change makes a dozen events.
+const loadStep = 2 * time.Second
+
 // drive brings a meter's load and registers to the present.
 func (c circuit) drive(meter *metertest.Meter, now time.Time) error {
-	level, hours := c.at(now)
+	level, _ := c.at(now.Truncate(loadStep))
+	_, hours := c.at(now)
 	voltage := 230 - 6*(level-1) // it sags under load
 	err := meter.SetLoad(metertest.Load{Voltage: voltage, Current: c.current * level * 230 / voltage, PowerFactor: c.powerFactor})
 	for register, power := range map[meters.Quantity]meters.Quantity{

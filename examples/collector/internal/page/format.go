@@ -51,7 +51,7 @@ func measure(x float64, unit meters.Unit) figure {
 	case unit == meters.Percent || unit == meters.Degree || unit == meters.Celsius:
 		return figure{Number: fixed(x, 1), Unit: string(unit)}
 	case !takesPrefix(unit) && math.Abs(x) < 0.1:
-		return figure{Number: strconv.FormatFloat(x+0, 'g', 3, 64), Unit: string(unit)}
+		return figure{Number: strconv.FormatFloat(x, 'g', 3, 64), Unit: string(unit)}
 	case !takesPrefix(unit):
 		return figure{Number: trimmed(x, 3), Unit: string(unit)}
 	}
@@ -60,6 +60,9 @@ func measure(x float64, unit meters.Unit) figure {
 	decimals := 0
 	for limit := 1000.0; x != 0 && decimals < 3 && math.Abs(x/factor) < limit; limit /= 10 {
 		decimals++
+	}
+	if isEnergy(unit) { // many registers count whole kilowatt-hours
+		return figure{Number: trimmed(x/factor, decimals), Unit: prefixed}
 	}
 	return figure{Number: fixed(x/factor, decimals), Unit: prefixed}
 }
@@ -130,7 +133,7 @@ func duration(d time.Duration) string {
 			return fmt.Sprint(int64(d/unit.length), " ", unit.name)
 		}
 	}
-	return fmt.Sprint(d.Milliseconds(), " ms")
+	return fmt.Sprint(max(d.Milliseconds(), 1), " ms")
 }
 
 func ago(t time.Time) string {

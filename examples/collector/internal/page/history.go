@@ -17,7 +17,7 @@ const (
 	day        = 24 * time.Hour
 	powerSteps = 360
 	daysShown  = 31
-	eventRows  = 20
+	eventRows  = 15
 	// The live values are sent without the history if that takes longer.
 	historyTime = 4 * time.Second
 )
@@ -156,7 +156,10 @@ func (q query) addEnergy(ctx context.Context, h *history, counters []store.Count
 	if len(counters) == 0 {
 		return nil
 	}
-	asked := meters.Quantity(cmp.Or(q.at.get("energy"), string(meters.EnergyActiveImport)))
+	standard := meters.Standard()
+	place := func(c store.Counter) int { return slices.Index(append(standard, c.Quantity), c.Quantity) }
+	slices.SortStableFunc(counters, func(a, b store.Counter) int { return cmp.Compare(place(a), place(b)) })
+	asked := meters.Quantity(q.at.get("energy"))
 	counter := counters[max(0, slices.IndexFunc(counters, func(c store.Counter) bool { return c.Quantity == asked }))]
 	for _, c := range counters {
 		h.Counters = append(h.Counters, choice{label(c.Quantity), q.at.with("energy", string(c.Quantity)).String(), c == counter})

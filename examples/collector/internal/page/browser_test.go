@@ -132,6 +132,7 @@ func TestInChromium(t *testing.T) {
 	for _, link := range []string{"", "lines", meterLink(long), meterLink(hostile)} {
 		open(link)
 		b.await(`document.documentElement.scrollWidth <= 360`)
+		b.await(`[...document.querySelectorAll("section")].every(s => s.scrollWidth <= s.clientWidth)`)
 		b.await(`performance.getEntriesByType("resource").every(r => r.name.startsWith(location.origin + "/proxied/"))`)
 	}
 }

@@ -114,7 +114,7 @@ func TestInChromium(t *testing.T) {
 	}
 
 	t.Log("the keyboard filters, and opens a meter")
-	b.do(chromedp.KeyEvent("/"+kb.Backspace+"onerror")) // chromedp types a key even if the page has taken it
+	b.do(chromedp.KeyEvent("/" + kb.Backspace + "onerror")) // chromedp types a key even if the page has taken it
 	b.await(names + `.length == 1 && location.search == "?q=onerror" && document.activeElement.value == "onerror"`)
 	b.do(chromedp.KeyEvent(kb.Tab), chromedp.KeyEvent(kb.Enter))
 	b.await(fmt.Sprintf(`document.querySelector("h1").textContent == %q`, hostile))

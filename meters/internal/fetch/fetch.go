@@ -21,7 +21,7 @@ type Outcome uint8
 const (
 	Answered   Outcome = iota
 	Refused            // for something in it, so a part of it may do
-	Rejected           // for its kind, so no part of it will do
+	Rejected           // for its kind, the device says, which is believed if single values fare no better
 	Unanswered         // nothing usable came, for which the request or the device may be to blame
 	Aborted            // the call is over
 )
@@ -61,6 +61,7 @@ type block struct {
 	values  []plan.Span
 	state   state
 	overdue bool // a caller's deadline passed while it was being read
+	halved  bool // a longer request went unanswered for no other reason
 	rest    time.Duration
 	until   time.Time // the end of a refused block's rest, or an ignored one's latest try
 	cause   error     // of a refusal
@@ -76,6 +77,7 @@ type Fetcher struct {
 
 	blocks   []*block
 	searches [][]*block // the suspects of each unanswered block
+	served   []int      // the spaces in which a rejection has turned out to be of an address
 	probes   int
 	failures int // Runs in a row that found the device silent
 
@@ -141,7 +143,6 @@ func (f *Fetcher) tidy() {
 // the silence: a faulty value, or else a gap, or else the request's length.
 func (f *Fetcher) regroup(suspects []*block) {
 	var joined []plan.Span
-	flush := func() { f.blocks, joined = append(f.blocks, f.plan(joined)...), nil }
 	afterGap := func(i int) bool {
 		before, v := suspects[i-1].values[0], suspects[i].values[0]
 		return before.Space != v.Space || before.End() < v.Start
@@ -151,8 +152,15 @@ func (f *Fetcher) regroup(suspects []*block) {
 	for i := 1; i < len(suspects); i++ {
 		hasGap = hasGap || afterGap(i)
 	}
+	tooLong := !explained && !hasGap
+	flush := func() {
+		for _, b := range f.plan(joined) {
+			b.halved, f.blocks = tooLong, append(f.blocks, b)
+		}
+		joined = nil
+	}
 	for i, b := range suspects {
-		if b.isAtFault() || i > 0 && (afterGap(i) || !explained && !hasGap && i == len(suspects)/2) {
+		if b.isAtFault() || i > 0 && (afterGap(i) || tooLong && i == len(suspects)/2) {
 			flush()
 		}
 		if !b.isAtFault() {

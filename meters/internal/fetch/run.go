@@ -39,7 +39,13 @@ func (f *Fetcher) Run(ctx context.Context, read Read) error {
 		f.merge()
 	}
 	r := run{Fetcher: f, read: read}
+	refusedAll := !slices.ContainsFunc(f.blocks, func(b *block) bool { return b.state != refused && b.state != replaced })
 	err := r.all(ctx)
+	if err == nil && refusedAll && r.healed { // it was the device, as while it starts, and not the values
+		f.merge()
+		r = run{Fetcher: f, read: read, heard: true, answered: true}
+		err = r.all(ctx)
+	}
 	if err == nil {
 		f.failures = 0
 	}
@@ -56,7 +62,10 @@ func (f *Fetcher) Run(ctx context.Context, read Read) error {
 
 func (r *run) all(ctx context.Context) error {
 	for i := 0; i < len(r.blocks); i++ { //nolint:intrange // try appends the parts of a block
-		if b := r.blocks[i]; b.state != ignored && r.isDue(ctx, b) {
+		switch b := r.blocks[i]; {
+		case b.state == untried && b.halved && len(b.values) > 1 && r.silences > 0:
+			r.search(b) // most likely it is as much too long as its twin
+		case b.state != ignored && r.isDue(ctx, b):
 			if err := r.try(ctx, b); err != nil {
 				return err
 			}
@@ -112,7 +121,11 @@ func (r *run) try(ctx context.Context, b *block) error {
 			outcome, err = r.askFor(ctx, b)
 		}
 	}
-	switch several := len(b.values) > 1; {
+	several := len(b.values) > 1
+	if outcome == Rejected && several && r.servesKindOf(ctx, b) {
+		outcome = Refused
+	}
+	switch {
 	case outcome == Aborted:
 		b.overdue = errors.Is(ctx.Err(), context.DeadlineExceeded)
 		return err
@@ -137,6 +150,26 @@ func (r *run) try(ctx context.Context, b *block) error {
 		b.state, b.until, b.cause = refused, time.Now().Add(b.rest), err
 	}
 	return nil
+}
+
+// servesKindOf asks for up to three values of a rejected block, since some devices
+// reject an address that they lack in the same words as a function.
+func (r *run) servesKindOf(ctx context.Context, b *block) bool {
+	space, n := b.request[0].Space, len(b.values)
+	if slices.Contains(r.served, space) {
+		return true
+	}
+	for _, i := range slices.Compact([]int{0, n / 2, n - 1}) {
+		switch outcome, _ := r.ask(ctx, &plan.Request{b.values[i]}); outcome {
+		case Rejected:
+		case Answered, Refused:
+			r.served = append(r.served, space)
+			return true
+		default:
+			return false
+		}
+	}
+	return false
 }
 
 // search has a block's values read one by one. Halving it would cost a time-out at

@@ -58,6 +58,8 @@ type chain struct {
 	client *modbus.Client
 	bases  []int // the likeliest first
 	found  bool  // the marker has been at bases[0]
+	// shortReads is whether a common model has come in parts, and not whole.
+	shortReads bool
 	// ignored counts, by address, the reads of a header that got no answer.
 	ignored map[int]int
 }

@@ -58,9 +58,10 @@ func (d *decoder) decodeAll(r registers, points []wantedPoint, readings []meters
 		d.history.noteFrequency(uint32(r.number(d.frequency.Offset, 2)))
 	}
 	for _, w := range points {
-		v := d.interpret(r, w.Spec)
-		reading := &readings[w.Slot]
-		reading.Raw, reading.Value, reading.Quality = v.raw, v.scaled, v.quality
+		if r.Holds(spanOf(w.Spec)) {
+			v, reading := d.interpret(r, w.Spec), &readings[w.Slot]
+			reading.Raw, reading.Value, reading.Quality = v.raw, v.scaled, v.quality
+		}
 	}
 }
 

@@ -30,15 +30,18 @@ func (c *chain) readDevice(ctx context.Context, address, length int) (device, er
 	if length == 0 {
 		return d, nil
 	}
-	all, err := c.read(ctx, body, length)
-	if err != nil && !unlisted(err) {
-		return device{}, err
+	var all []byte
+	if !c.shortReads {
+		var err error
+		if all, err = c.read(ctx, body, length); err != nil && !unlisted(err) && !mayBeUnlisted(err) {
+			return device{}, err
+		}
 	}
 	for _, f := range fields {
 		count := min(f.size, length-f.first)
 		switch {
 		case count <= 0:
-		case err == nil:
+		case len(all) > 0:
 			*f.text = text(all[2*f.first:][:2*count])
 		default: // it may take only short reads
 			data, err := c.read(ctx, body+f.first, count)
@@ -48,6 +51,7 @@ func (c *chain) readDevice(ctx context.Context, address, length int) (device, er
 			*f.text = text(data)
 		}
 	}
+	c.shortReads = len(all) == 0
 	return d, nil
 }
 

@@ -2,9 +2,11 @@ package sunspec
 
 import (
 	"context"
+	"errors"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/meters"
-	"github.com/gridpoll/gridpoll/meters/internal/blocks"
+	"github.com/gridpoll/gridpoll/meters/internal/fetch"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 	"github.com/gridpoll/gridpoll/meters/internal/tables/sunspecmap"
@@ -14,35 +16,43 @@ const maxRead = 125
 
 type wantedPoint = reader.Wanted[*sunspecmap.Point]
 
-// request is one read, in offsets from the model's first register.
-type request struct {
-	plan.Span
-	points []wantedPoint
-}
-
 // headerSpan is read with each poll, since a setting in the device can put a model
 // of floats where one of integers was.
 var headerSpan = plan.Span{Start: -headerSize, Count: headerSize}
 
+// rules make as few requests as they can, since many devices are slow to answer each.
+var rules = plan.Rules{
+	RequestCost: 2 * maxRead,
+	SpanCost:    func(s plan.Span) int { return 2 * s.Count },
+	Allowed:     func(s plan.Span) bool { return s.Count <= maxRead },
+}
+
 // poll reads one list of points.
 type poll struct {
 	decoder
-	meter    *Meter
-	setup    setup
-	requests *blocks.List[request]
-	buffer   []byte
+	meter   *Meter
+	setup   setup
+	wanted  []wantedPoint
+	fetcher *fetch.Fetcher
+	witness fetch.Witness
+	buffer  []byte
 }
 
 func (s source) Prepare(chosen setup, wanted []wantedPoint) reader.Poll {
 	model := sunspecmap.Lookup(chosen.id)
 	p := &poll{
-		meter: s.Meter, setup: chosen,
+		meter: s.Meter, setup: chosen, wanted: wanted,
 		decoder: decoder{model: model, quirks: chosen.device.quirks(), options: s.options, history: &s.history},
 	}
+	spans := []plan.Span{headerSpan}
 	if f := model.Find(meters.Frequency); f.Type == sunspecmap.Float32 && f.Offset+f.Type.Width() <= chosen.usable() {
-		p.frequency = f
+		p.frequency, spans = f, append(spans, spanOf(f))
 	}
-	p.requests = blocks.New(p.plan(wanted, true, maxRead), blocks.Rules[request]{Refused: unlisted, Split: p.split, SecondOpinion: true})
+	for _, w := range wanted {
+		spans = append(spans, spanOf(w.Spec))
+	}
+	p.witness.Set(plan.Request{headerSpan}) // the walk has read it
+	p.fetcher = fetch.New(spans, rules, &p.witness)
 	return p.run
 }
 
@@ -58,50 +68,19 @@ func spanOf(p *sunspecmap.Point) plan.Span {
 	return plan.Span{Start: first, Count: end - first}
 }
 
-// plan makes as few requests as it can, since many devices are slow to answer each.
-func (p *poll) plan(points []wantedPoint, withChecks bool, limit int) []request {
-	var spans []plan.Span
-	if withChecks {
-		spans = append(spans, headerSpan)
-		if p.frequency != nil {
-			spans = append(spans, spanOf(p.frequency))
-		}
-	}
-	for _, w := range points {
-		spans = append(spans, spanOf(w.Spec))
-	}
-	var requests []request
-	for _, planned := range plan.Plan(spans, plan.Rules{
-		RequestCost: 2 * maxRead,
-		SpanCost:    func(s plan.Span) int { return 2 * s.Count },
-		Allowed:     func(s plan.Span) bool { return s.Count <= limit },
-	}) {
-		r := request{Span: planned[0]}
-		for _, w := range points {
-			if r.Holds(spanOf(w.Spec)) {
-				r.points = append(r.points, w)
-			}
-		}
-		requests = append(requests, r)
-	}
-	return requests
-}
-
-// split never parts a value from its scale factor.
-func (p *poll) split(r request) []request { return p.plan(r.points, r.Holds(headerSpan), r.Count/2) }
-
 func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
 	moved := false
-	err := p.requests.Run(ctx, func(r request) error {
-		data, err := p.meter.client.AppendHoldingRegisters(ctx, p.buffer[:0], uint16(p.setup.address+headerSize+r.Start), uint16(r.Count))
+	err := p.fetcher.Run(ctx, func(ctx context.Context, request plan.Request) (fetch.Outcome, error) {
+		span := request[0]
+		data, err := p.meter.client.AppendHoldingRegisters(ctx, p.buffer[:0], uint16(p.setup.address+headerSize+span.Start), uint16(span.Count))
 		if err != nil {
-			return err
+			return outcomeOf(ctx, err), err
 		}
 		p.buffer = data
-		if moved = moved || r.Holds(headerSpan) && headerIn(data) != p.setup.header; !moved {
-			p.decodeAll(registers{r.Span, data}, r.points, readings)
+		if moved = moved || span.Holds(headerSpan) && headerIn(data) != p.setup.header; !moved {
+			p.decodeAll(registers{span, data}, p.wanted, readings)
 		}
-		return nil
+		return fetch.Answered, nil
 	})
 	if moved {
 		p.meter.reader.Invalidate() // which has the Read start again
@@ -110,4 +89,14 @@ func (p *poll) run(ctx context.Context, readings []meters.Reading) error {
 		}
 	}
 	return err
+}
+
+func outcomeOf(ctx context.Context, err error) fetch.Outcome {
+	switch {
+	case unlisted(err):
+		return fetch.Refused
+	case ctx.Err() == nil && (mayBeUnlisted(err) || errors.Is(err, gridpoll.ErrBadReply)):
+		return fetch.Unanswered
+	}
+	return fetch.Aborted
 }

@@ -10,6 +10,8 @@ import (
 const (
 	// A device's rounding can take a fraction past 1, up to this.
 	largestFraction = 1.05
+	// Up to this, a number is taken for a percentage only if W / VA does not deny it.
+	wildestFraction = 2
 	// How far W / VA may be from a power factor, which can leave out harmonics or be
 	// of another moment. As a percentage, a number that fits both forms is near zero.
 	fractionTolerance, percentTolerance = 0.15, 0.02
@@ -39,11 +41,14 @@ func asFraction(v value, form PowerFactorForm, active, apparent value) value {
 
 // formOf returns DetectForm if it cannot tell.
 func formOf(size float64, active, apparent value) PowerFactorForm {
-	if size == 0 || size > largestFraction {
+	if size == 0 || size > wildestFraction {
 		return Percent
 	}
 	watts, voltAmperes := math.Abs(active.scaled), math.Abs(apparent.scaled)
 	if active.quality != meters.Good || apparent.quality != meters.Good || voltAmperes == 0 {
+		if size > largestFraction {
+			return Percent
+		}
 		return DetectForm
 	}
 	// Both powers are rounded, which matters when they are a few counts.

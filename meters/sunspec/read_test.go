@@ -129,6 +129,9 @@ func TestPowerFactorsAreFractions(t *testing.T) {
 		{95, -2, 0, 1, 0, unknown}, // too few counts
 		{95, -2, 400, 1000, 0, unknown},
 		{9500, -1, 950, 1000, 0, unknown},
+		{110, -2, 950, 1000, 0, unknown},
+		{150, -2, 150, 10000, 0, "0.015"},
+		{150, -2, absent, absent, 0, "0.015"},
 		{1000, -3, 0, 0, sunspec.Fraction, "1"},
 		{95, -2, 0, 0, sunspec.Percent, "0.0095"},
 		{95, 0, 0, 0, sunspec.Fraction, unknown},
@@ -183,11 +186,14 @@ func TestRefusedAndIgnoredReadsLeaveTheRest(t *testing.T) {
 
 		d = chain(acme(), model(203, 105, wyeMeter), end)
 		d.ignores = func(first, count int) bool { return first+count > 40072+70 }
+		expect(t, d.open(t, sunspec.Options{}), watts(-6540), "energy.reactive.q4 NaN varh (missing)")
+
+		d = chain(acme(), model(203, 105, wyeMeter), end)
+		d.ignores = func(_, count int) bool { return count > 40 }
 		m = d.open(t, sunspec.Options{})
-		for range 2 {
-			_, _ = m.Read(t.Context(), meters.PowerActiveTotal, "energy.reactive.q4")
+		for range 4 {
+			expect(t, m, wyeReadings...)
 		}
-		expect(t, m, watts(-6540), "energy.reactive.q4 NaN varh (missing)")
 	})
 }
 

@@ -62,12 +62,26 @@ func TestBuiltinModelsReadLiteralRegisters(t *testing.T) {
 	}
 }
 
+func TestBuiltinModelsServeThreeWires(t *testing.T) {
+	read := func(model string, registers map[int][]uint16, want string, names ...meters.Quantity) {
+		wantRead(t, (&unit{registers: words(registers)}).open(t, catalog.Device{Model: model}), want, names...)
+	}
+	const lines = "voltage.l12 400 V voltage.l23 401 V voltage.l31 402 V"
+	names := []meters.Quantity{"voltage.l12", "voltage.l23", "voltage.l31"}
+	read("iem3000", map[int][]uint16{3019: {0x43C8, 0, 0x43C8, 0x8000, 0x43C9, 0}}, lines, names...)
+	read("em340", map[int][]uint16{6: {4000, 0, 4010, 0, 4020, 0}}, lines, names...)
+	read("abb-b23", map[int][]uint16{0x5B06: {0, 4000, 0, 4010, 0, 4020}}, lines, names...)
+	read("abb-b23", map[int][]uint16{0x500F: {7, 0, 0, 0, 8}, 0x5B12: {0xFFFF, 0xFFFF}, 0x5B1C: {0xFFFF, 0xFF9C}, 0x5B2B: {250}},
+		"current.n NaN A (invalid) power.reactive.total -1 var power.apparent.l3 2.5 VA energy.reactive.import 70 varh energy.reactive.export 80 varh",
+		"current.n", "power.reactive.total", "power.apparent.l3", "energy.reactive.import", "energy.reactive.export")
+}
+
 func TestBuiltinModelsRefuseOnlyWhatIsPositivelySomethingElse(t *testing.T) {
 	for model, c := range map[string]struct {
 		address    int
 		own, other []uint16
 	}{
-		"sdm630":  {0xFC02, []uint16{0x70}, []uint16{0x89}},
+		"sdm630":  {0xFC02, []uint16{0x79}, []uint16{0x89}},
 		"sdm120":  {0xFC02, []uint16{0x20}, []uint16{0x70}},
 		"iem3000": {49, []uint16{0x6945, 0x4D33}, []uint16{0x504D, 0x3832}},
 		"em340":   {0x0B, []uint16{345}, []uint16{71}},
@@ -83,7 +97,7 @@ func TestBuiltinModelsRefuseOnlyWhatIsPositivelySomethingElse(t *testing.T) {
 		}
 		for answer, u := range map[string]*unit{
 			"own": {registers: words(map[int][]uint16{c.address: c.own})}, "other": {registers: words(map[int][]uint16{c.address: c.other})},
-			"zero": {}, "refusal": {fault: only(2)}, "silence": {fault: only(silence)},
+			"zero": {}, "ones": {registers: words(map[int][]uint16{c.address: {0xFFFF, 0xFFFF}})}, "refusal": {fault: only(2)}, "silence": {fault: only(silence)},
 		} {
 			t.Run(model+"/"+answer, func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {

@@ -59,8 +59,10 @@ func (d *Device) read(request []byte, image map[place]uint16, first place, count
 		}
 	}
 	i := slices.IndexFunc(d.identities, func(id identity) bool { return id.place == first })
+	// A code may also hide inside a wider row, for a read that begins at it.
+	isInside := i >= 0 && !slices.ContainsFunc(d.rows, func(r row) bool { return r.place == first })
 	switch {
-	case i >= 0 && unlisted > 0:
+	case i >= 0 && unlisted > 0, isInside:
 		words[0] = uint16(int(d.identities[i].number))
 		text := []byte(d.identities[i].text + strings.Repeat(" ", 2*count))
 		for w := 0; w < count && d.identities[i].text != ""; w++ {

@@ -15,11 +15,15 @@ import (
 // dnp3Stream is one call of Events.
 //
 // Class 0 comes in the outstation's default variations, which may clip an analog or
-// drop its fraction. Those analogs are read again as Read would, and reported so.
+// drop its fraction, or have another scale. Those analogs are read again as Read
+// would, and reported so.
 type dnp3Stream struct {
 	*dnp3Device
 	identify func(context.Context) error
 	handle   func(meters.Event) error
+
+	checker changeChecker
+	changes []dnp3.Point // of the latest batch, until they are checked
 
 	coarse  []address // in the latest batch
 	better  map[address]meters.Reading
@@ -29,26 +33,34 @@ type dnp3Stream struct {
 
 func (d *dnp3Device) events(ctx context.Context, identify func(context.Context) error, handle func(meters.Event) error) error {
 	s := &dnp3Stream{dnp3Device: d, identify: identify, handle: handle}
-	stream := dnp3meter.Stream{Client: d.Client, EventInterval: d.eventInterval, Inspect: s.findCoarse, Decoder: s.decoder}
+	s.checker.poll.device = d
+	stream := dnp3meter.Stream{Client: d.Client, EventInterval: d.eventInterval, Inspect: s.inspectBatch, Decoder: s.decoder}
 	return stream.Run(ctx, s.deliver)
 }
 
-func (s *dnp3Stream) findCoarse(batch dnp3.Batch) {
-	s.coarse, s.better = nil, nil
+func (s *dnp3Stream) inspectBatch(batch dnp3.Batch) {
+	s.coarse, s.better, s.changes = nil, nil, batch.Events
 	for i := range batch.Static {
 		p := &batch.Static[i]
 		at := placeOf(p)
-		if at.table != analogInputs && at.table != analogOutputs || slices.Contains(variations[at.table][:2], p.Variation.Number) {
+		rows := s.list.byPlace[at]
+		if len(rows) == 0 || at.table != analogInputs && at.table != analogOutputs {
 			continue
 		}
-		if rows := s.list.byPlace[at]; len(rows) > 0 && (rows[0].Spec.format != int32Format || dnp3meter.Is16Bit(p.Variation)) {
+		if isFloatVariation(at.table, p.Variation.Number) == (rows[0].Spec.format == int32Format) || dnp3meter.Is16Bit(p.Variation) {
 			s.coarse = append(s.coarse, at)
 		}
 	}
 }
 
 func (s *dnp3Stream) decoder(ctx context.Context) (dnp3meter.Decoder, error) {
-	if err := s.identify(ctx); err != nil || len(s.coarse) == 0 {
+	changes := s.changes
+	s.changes = nil
+	err := s.identify(ctx)
+	if err == nil && len(changes) > 0 {
+		err = s.checker.check(ctx, changes)
+	}
+	if err != nil || len(s.coarse) == 0 {
 		return s.decode, err
 	}
 	if !slices.Equal(s.coarse, s.planned) {
@@ -67,6 +79,7 @@ func (s *dnp3Stream) decoder(ctx context.Context) (dnp3meter.Decoder, error) {
 	for i, r := range readings {
 		if r.Quality != meters.Missing {
 			s.better[s.planned[i]] = r
+			s.checker.notePresent(s.planned[i], r.Raw)
 		}
 	}
 	return s.decode, nil
@@ -79,6 +92,7 @@ func (s *dnp3Stream) decode(p *dnp3.Point) (meters.Reading, bool) {
 		return r, false
 	}
 	sampleDNP3(&r, p)
+	s.checker.correct(&r, p)
 	return r, true
 }
 

@@ -1,6 +1,8 @@
 package pointlist_test
 
 import (
+	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -97,4 +99,51 @@ func TestDNP3Pulse(t *testing.T) {
 		must(t, meter.PulseRelay(t.Context(), 1, 300*time.Millisecond))
 		equal(t, []dnp3sim.Command{{Function: dnp3app.DirectOperate, Group: 12, Variation: 1, Index: 7, Code: 1, Count: 1, On: 300 * time.Millisecond}}, got)
 	})
+}
+
+func TestDNP3ChangesAgreeWithReadsOrAreNotGood(t *testing.T) {
+	for name, c := range map[string]struct {
+		row       string
+		present   float64
+		tenfold   bool // the outstation's integers are in tenths
+		variation uint8
+		changes   []float64
+		want      string
+	}{
+		"a fraction is restored":     {"a,AI:0,,kV", 11.25, false, 1, []float64{11}, "11250 V"},
+		"an earlier one cannot be":   {"a,AI:0,,kV", 11.25, false, 1, []float64{10, 11}, "10000 V (invalid)|11250 V"},
+		"or hardly matters":          {"a,AI:0,,V", 11000.5, false, 2, []float64{10900, 11000}, "10900 V|11000.5 V"},
+		"whole numbers":              {"a,AI:0,,V", 231, false, 1, []float64{7, 230}, "7 V|230 V"},
+		"floats":                     {"a,AI:0,,V", 231.5, false, 5, []float64{7.5}, "7.5 V"},
+		"the row is of integers":     {"a,AI:0,int32,V", 231.5, false, 1, []float64{7, 231}, "7 V|231 V"},
+		"integers in another scale":  {"a,AI:0,,V", 230.5, true, 1, []float64{2305}, "2305 V (invalid)"},
+		"floats in another scale":    {"a,AI:0,int32,0.1V", 230.5, true, 5, []float64{230.5}, "23.05 V (invalid)"},
+		"floats in the row's scale":  {"a,AI:0,int32,V", 230.5, false, 5, []float64{230.5}, "230.5 V"},
+		"a marker that is the bits":  {"a,AI:0,int16,V,0x8000", 5, false, 2, []float64{-32768}, "NaN V (invalid)"},
+		"a marker that lacks digits": {"a,AI:0,,V,3.40E+38", 5, false, 5, []float64{math.MaxFloat32}, "NaN V (invalid)"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				table := new(dnp3sim.Table)
+				table.Fill(30, 5, c.present)
+				o, meter := outstation(t, dnp3sim.Config{Database: table, Check: func(_ dnp3app.Function, h dnp3app.Header) uint16 {
+					if table.Fill(30, 5, c.present); c.tenfold && h.Group == 30 && h.Variation < 5 {
+						table.Fill(30, 5, 10*c.present)
+					}
+					return 0
+				}}, "name,address,type,unit,missing\n"+c.row)
+				events := listen(t, meter)
+				readings, err := meter.Read(t.Context())
+				must(t, err)
+				if got := events(); !slices.Contains(got, fmt.Sprint("report ", readings[0], ", stamp none")) {
+					t.Errorf("reported %q, and read %v", got, readings)
+				}
+				time.Sleep(time.Second / 2) // between two polls
+				for _, value := range c.changes {
+					o.AddEvent(dnp3sim.Event{Class: 2, Group: 32, Variation: c.variation, Object: dnp3app.Object{Flags: dnp3app.Online, Value: value}})
+				}
+				equal(t, c.want, strings.NewReplacer("change a ", "", ", stamp none", "").Replace(strings.Join(events(), "|")))
+			})
+		})
+	}
 }

@@ -51,6 +51,19 @@ type rawValue struct {
 	pattern uint64  // in registers
 }
 
+// matches reports whether a float, or a DNP3 or IEC number, is the value. Hexadecimal
+// may be the bits of a negative number, and a marker such as 3.4E+38 need not have all of its digits.
+func (v rawValue) matches(number float64) bool {
+	digits, isHex := strings.CutPrefix(v.text, "0x")
+	switch {
+	case v.text == "":
+		return false
+	case isHex:
+		return number == v.number || len(digits) == 4 && number == float64(int16(v.pattern)) || len(digits) == 8 && number == float64(int32(v.pattern))
+	}
+	return number == v.number || math.Abs(v.number) >= 1e15 && math.Abs(number/v.number-1) < 0.01
+}
+
 // parseRaw reads a raw value of the row's format. Hexadecimal gives the bits, so
 // 0x8000 and -32768 are the same int16.
 func (s *spec) parseRaw(cell string, mark byte) (rawValue, *fault) {
@@ -79,7 +92,8 @@ func (s *spec) parseRaw(cell string, mark byte) (rawValue, *fault) {
 	case s.format.isFloat():
 		v.pattern = uint64(math.Float32bits(float32(x)))
 	default:
-		if math.Abs(x) >= 1e15 { // all of its digits count, and a spreadsheet may have rounded them
+		// All of its digits count, and a spreadsheet may have rounded them.
+		if math.Abs(x) >= 1e15 || math.Abs(x) >= 1e9 && strings.ContainsAny(cell, "eE") {
 			v.text = cell
 		}
 		negative, err := strconv.ParseInt(v.text, 10, size)
@@ -137,6 +151,9 @@ func (s *spec) decode(r *meters.Reading, data []byte, exponent int) {
 		}
 	}
 	isMissing := s.missing.text != "" && (pattern == s.missing.pattern || s.format.registers() == 1 && s.bits.width == 0 && r.Raw == s.missing.number)
+	if s.format.isFloat() && !strings.HasPrefix(s.missing.text, "0x") {
+		isMissing = isMissing || s.missing.matches(r.Raw)
+	}
 	if !fits || isMissing || exponent < -maxExponent || exponent > maxExponent {
 		number = math.NaN()
 	}
@@ -174,7 +191,7 @@ func (s *spec) unpack(pattern uint64) (number float64, fits bool) {
 func (s *spec) convert(r *meters.Reading, isDouble bool) {
 	number := r.Value
 	switch {
-	case s.missing.text != "" && (r.Raw == s.missing.number || number == s.missing.number):
+	case s.missing.matches(r.Raw), s.missing.matches(number):
 		number = math.NaN()
 	case s.bits.width > 0 && (number != math.Trunc(number) || math.Abs(number) >= 1<<32):
 		number = math.NaN()

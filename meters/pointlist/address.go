@@ -200,10 +200,17 @@ func (b *builder) locate(cell string, given table) (location, *fault) {
 		text = register
 		at.firstBit, _ = strconv.Atoi(bit)
 	}
+	if !at.prefixed && b.settings.numbering == modicon && len(text) > 5 && among(strings.ToLower(text[:2]), "1x 3x 4x") {
+		text = text[:1] + text[2:] // "4x0001"
+	}
 	text, last, isRange := cutRange(text)
 	number, ok := wholeNumber(text, radix)
 	if isRange {
-		end, alsoOK := wholeNumber(last, radix)
+		endRadix := radix
+		if _, isHex := hexDigits(text); isHex { // as in "0x011A~011B"
+			endRadix = 16
+		}
+		end, alsoOK := wholeNumber(last, endRadix)
 		at.registers, ok = end-number+1, ok && alsoOK && end >= number
 	}
 	if _, isHex := wholeNumber(text, 16); !ok && isHex && radix != 16 && !at.prefixed && isDigit(text[0]) && !allDigits(text) {

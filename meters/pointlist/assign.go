@@ -1,9 +1,7 @@
 package pointlist
 
 import (
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/gridpoll/gridpoll/internal/suggest"
 )
@@ -25,11 +23,11 @@ func (b *builder) assignColumns(l *layout) {
 				quote(suggest.Nearest(s.value, l.header.cells)))
 		}
 	}
-	l.used, l.tenths = make([]bool, len(l.headings)), make([]bool, len(l.headings))
+	l.used, l.factors = make([]bool, len(l.headings)), make([]bool, len(l.headings))
 	for r := range l.rows.records(l.separator) {
 		for i := range min(len(r.cells), len(l.used)) {
 			l.used[i] = l.used[i] || !isBlank(r.cells[i])
-			l.tenths[i] = l.tenths[i] || i != l.index[colScale] && len(r.cells[i]) < 8 && fractionCell.MatchString(r.cells[i])
+			l.factors[i] = l.factors[i] || mayBeFactor(r.cells[i])
 		}
 	}
 	prefixed, filled := l.share(l.index[colAddress], func(cell string) bool { t, _ := cutPrefix(cell); return t != noTable })
@@ -47,8 +45,10 @@ func (b *builder) assignColumns(l *layout) {
 	if b.isGuessed(colGroup) && !among(l.heading(colAddress).word, lastResortHeaders) && !l.has(colVariation) {
 		l.index[colGroup] = absent // beside a register or an IOA, a group is something else
 	}
-	if ours && b.isGuessed(colSize) {
-		l.index[colSize] = absent
+	for _, c := range []column{colSize, colSigned} {
+		if ours && b.isGuessed(c) {
+			l.index[c] = absent
+		}
 	}
 	for _, c := range []column{colAddress, colScale, colOffset, colUnit, colOrder, colBit, colScaleFrom, colMissing, colControl, colType} {
 		b.refuseRivals(l, c, ours)
@@ -109,68 +109,4 @@ func (b *builder) sameAddresses(l *layout, other int) bool {
 		}
 	}
 	return true
-}
-
-// reviewIgnored notes the columns that are not used, and refuses one that looks
-// as if it changes the values.
-func (b *builder) reviewIgnored(l *layout, ours bool) {
-	var ignored []string
-	for i, h := range l.headings {
-		if h.text == "" || slices.Contains(l.index[:], i) || slices.Contains(l.candidates[colName], i) {
-			continue
-		}
-		if ignored = append(ignored, quote(h.text)); slices.Contains(l.candidates[colAddress], i) {
-			continue
-		}
-		for _, c := range []column{colScale, colOffset, colUnit, colOrder, colMissing, colScaleFrom, colType} {
-			name := columns[c].name
-			resembles := isTypo(h.word, fold(name)) || !ours && containsAny(fold(h.text), telltales[c]) ||
-				!ours && c == colScale && l.index[c] == absent && l.holdsFactors(i)
-			if !resembles || l.index[c] != absent || !b.isGuessed(c) || c == colType && b.settings.defaultType == "" {
-				continue
-			}
-			if l.used[i] {
-				b.problems.add(l.header.line, `the column %s may hold the %s: set "column %[2]s: %s", or "column %[2]s: none"`,
-					quote(h.text), name, bare(h.text))
-				b.settings.columns[c] = setting{}
-			}
-		}
-	}
-	if len(ignored) > 0 {
-		b.note(l.header.line, "ignored columns: %s", strings.Join(ignored[:min(len(ignored), 50)], ", "))
-	}
-}
-
-var (
-	powerOfTenCell = regexp.MustCompile(`(?i)^(0[.,]0*1|10*|fix\d)$`)
-	fractionCell   = regexp.MustCompile(`(?i)^(0[.,]0*1|fix[1-9])$`)
-)
-
-// holdsFactors reports whether a column is mostly powers of ten, some below 1,
-// under a header that gives them no other meaning.
-func (l *layout) holdsFactors(i int) bool {
-	if !l.tenths[i] || containsAny(l.headings[i].word, strings.Fields("deadband threshold step min max default accuracy interval value version")) {
-		return false
-	}
-	powers, filled := l.share(i, powerOfTenCell.MatchString)
-	return 3*powers >= filled
-}
-
-// telltales are parts of a header that give a column away.
-var telltales = map[column][]string{
-	colScale: strings.Fields(`scal factor faktor multipl divis divid gain resolution coeff decimal precision exponent weight
-		formula conversion rawlow rawhigh rawmin rawmax`),
-	colUnit:  {"unit"},
-	colType:  {"type", "format", "signed"},
-	colOrder: {"endian", "swap", "byteorder", "wordorder"},
-}
-
-func containsAny(text string, parts []string) bool {
-	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(text, part) })
-}
-
-// isTypo reports whether word is name with a letter wrong, or with its letters mixed up.
-func isTypo(word, name string) bool {
-	sorted := func(s string) []byte { return slices.Sorted(slices.Values([]byte(s))) }
-	return word != "" && word[0] == name[0] && (suggest.Distance(word, name) <= 1 || slices.Equal(sorted(word), sorted(name)))
 }

@@ -28,6 +28,7 @@ type builder struct {
 	commaFile       bool
 	namesOptional   bool
 	tableIsFunction bool
+	bitIsMask       bool
 	sizeUnit        int // the bits in what the column of sizes counts; zero: unknown
 
 	line      int // of the row or the setting in hand

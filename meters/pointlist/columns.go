@@ -28,6 +28,7 @@ const (
 	colAccess
 	colStation
 	colSize
+	colSigned
 	columnCount
 )
 
@@ -74,6 +75,7 @@ var columns = [columnCount]struct {
 	colAccess:      {"access", strings.Fields("access rw readwrite writeread")},
 	colStation:     {"station", strings.Fields("ca commonaddress casdu asduaddress slave slaveid slaveaddress unitid")},
 	colSize:        {"size", strings.Fields("size length len words bytes wordcount registercount numberofregisters noofregisters datalength datasize")},
+	colSigned:      {"signed", strings.Fields("signed sign issigned signedness signedunsigned")},
 }
 
 func columnNames() []string {
@@ -127,6 +129,10 @@ func (h heading) direction() direction {
 		return divide
 	case among(h.word, multiplyHeaders), strings.Contains(word, "multipl"):
 		return multiply
+	case among(h.word, "decimals decimalplaces decimaldigits"):
+		return decimalPlaces
+	case among(h.word, "exponent poweroften powerof10"):
+		return powerOfTen
 	}
 	return 0
 }

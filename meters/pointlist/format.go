@@ -3,6 +3,7 @@ package pointlist
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -119,14 +120,18 @@ func isTypeName(cell string) bool {
 	return formatsBySpelling[word] != asSent || asduTypes[word] != 0 || textTypes.MatchString(word) || fieldWidth(word) > 0
 }
 
-// splitType splits the value of a "read type" setting: "int16 * 0.1".
-func splitType(text string) (name, scale string) {
+// splitType splits the value of a "read type" setting: "int32 CDAB * 0.1".
+func splitType(text string) (name, order, scale string) {
 	name, scale, _ = strings.Cut(text, "*")
-	return strings.TrimSpace(name), strings.TrimSpace(scale)
+	name = strings.TrimSpace(name)
+	if i := strings.LastIndex(name, " "); i > 0 && slices.Contains(orderNames[:], strings.ToUpper(name[i+1:])) {
+		name, order = name[:i], name[i+1:]
+	}
+	return name, order, strings.TrimSpace(scale)
 }
 
 func checkType(text string) error {
-	name, scale := splitType(text)
+	name, _, scale := splitType(text)
 	if word := fold(name); !isTypeName(name) || allDigits(word) {
 		return fmt.Errorf("%s", choices(name, formatNames...))
 	}
@@ -142,7 +147,7 @@ func unknownType(cell string) *fault {
 	}
 	nearest := suggest.Nearest(cell, formatNames)
 	return bad("unknown type %s; the nearest is %q", quote(cell), nearest).
-		curedBy(`correct it, or say what it is, as in "read type %s: %s"`, bare(cell), nearest)
+		curedBy(`correct it, or say what it is, with any order or factor that it implies, as in "read type %s: int32 CDAB * 0.1"`, bare(cell))
 }
 
 var orderNames = [...]string{modbus.ABCD: "ABCD", modbus.CDAB: "CDAB", modbus.BADC: "BADC", modbus.DCBA: "DCBA"}
@@ -175,10 +180,15 @@ func (b bitField) String() string {
 
 func (b bitField) of(number uint64) uint64 { return number >> b.first & (1<<b.width - 1) }
 
-// parseBits reads "3", "bit 3" or "8-15". Some lists write -1 for none.
+var registerHalves = map[string]bitField{"high": {8, 8}, "highbyte": {8, 8}, "hi": {8, 8}, "low": {0, 8}, "lowbyte": {0, 8}, "lo": {0, 8}}
+
+// parseBits reads "3", "bit 3", "8-15" or "high byte". Some lists write -1 for none.
 func parseBits(cell string) (bitField, *fault) {
 	if isBlank(cell) || cell == "-1" {
 		return bitField{}, nil
+	}
+	if half, ok := registerHalves[fold(cell)]; ok {
+		return half, nil
 	}
 	from, to, isRange := cutRange(strings.TrimLeft(strings.ToLower(cell), "bit "))
 	if !isRange {

@@ -28,7 +28,7 @@ type layout struct {
 	headings  []heading
 	rows      cursor
 	used      []bool // by heading: some row has a value under it
-	tenths    []bool // by heading: some row has a factor such as 0.1 under it
+	factors   []bool // by heading: some row may have a factor under it
 	pointZero bool   // each address ends in ".0"
 
 	candidates [columnCount][]int // the likeliest first

@@ -324,3 +324,47 @@ func BenchmarkMetersOnOneList(b *testing.B) {
 		})
 	}
 }
+
+func TestAnAddressThatIsRefusedAsAnIllegalFunctionCostsOnlyItself(t *testing.T) {
+	list, u := numbered(t, 12)
+	u.setFault(at(1, 0, 5))
+	lost, err := lacking(t.Context(), t, u.open(t, catalog.Device{PointList: list}))
+	must(t, err)
+	equal(t, []int{0, 5}, lost)
+}
+
+func TestADeviceThatRefusedEverythingIsReadWholeAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		list, u := numbered(t, 12)
+		meter := u.open(t, catalog.Device{PointList: list})
+		u.setFault(func(int, int) int { return 4 })
+		if _, err := meter.Read(t.Context()); !errors.Is(err, gridpoll.ErrRefused) {
+			t.Fatal(err)
+		}
+		u.setFault(nil)
+		lost, err := lacking(t.Context(), t, meter)
+		must(t, err)
+		equal(t, nil, lost)
+	})
+}
+
+func TestLearningALengthCostsEachReadOneSilence(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		list, u := numbered(t, 64)
+		u.setFault(func(_, count int) int { return silence * min(count/5, 1) })
+		meter := u.open(t, catalog.Device{PointList: list, Protocol: "modbus-tcp", Timeout: time.Second})
+		for i := range 6 {
+			began := time.Now()
+			lost, err := lacking(t.Context(), t, meter)
+			if took := time.Since(began); err != nil || lost != nil || took > 5*time.Second || i == 5 && took > time.Second/2 {
+				t.Errorf("read %d took %v, and lost %v: %v", i, took, lost, err)
+			}
+		}
+	})
+}
+
+func TestAFloatMarkerThatASpreadsheetHasRounded(t *testing.T) {
+	u := &unit{registers: words(map[int][]uint16{0: {0x7F7F, 0xFFFF, 0x4248, 0}})}
+	list := parse(t, "# order: ABCD\nname,address,type,missing\na,HR:0,float32,3.40E+38\nb,HR:2,float32,3.40E+38")
+	wantRead(t, u.open(t, catalog.Device{PointList: list}), "a NaN (invalid) b 50")
+}

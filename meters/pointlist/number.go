@@ -67,6 +67,7 @@ var (
 	plainNumber = regexp.MustCompile(`^[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?$`)
 	// The mark in "1,000" may set off the thousands or the decimals.
 	groupedNumber = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([.,]\d{3})+$`)
+	superscripts  = strings.NewReplacer("¹", "1", "²", "2", "³", "3", "⁴", "4", "⁵", "5", "⁶", "6")
 	decimalInCell = regexp.MustCompile(`\d*[.,][\d.,]*\d`)
 )
 
@@ -107,6 +108,9 @@ func parseFactor(cell string, mark byte) (factor, *fault) {
 	text := strings.ToLower(cell)
 	if inner, ok := strings.CutPrefix(text, "scale("); ok {
 		text = strings.TrimSuffix(inner, ")")
+	}
+	if power, ok := strings.CutPrefix(text, "10⁻"); ok {
+		text = "10^-" + superscripts.Replace(power)
 	}
 	text = strings.TrimLeft(strings.Replace(text, "÷", "/", 1), "x×* ")
 	if power, ok := strings.CutPrefix(text, "10^"); ok {

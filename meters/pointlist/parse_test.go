@@ -128,6 +128,37 @@ func TestVendorsTables(t *testing.T) {
 			"name,address,scale,unit\na,AI:0,0.001,A\nb,AI:1,1000000,W\nc,AI:2,0.001,W\nd,AI:3,0.1,V\ne,AI:4,10,Wh\nf,AI:5,,m3/h\ng,AI:6,,1/min\n" +
 				"h,AI:7,1000,Wh\ni,AI:8,,mm\nj,AI:9,,Ws",
 		},
+		"a column of signs": {
+			"Name,Register,Type,Signed\na,1,Word,yes\nb,2,,no\nc,3,,S\nd,4,U16,no\ne,5,float,yes", "numbering: wire|table: input|default type: uint16|order: ABCD",
+			"name,address,type,order\na,IR:1,int16,\nb,IR:2,uint16,\nc,IR:3,int16,\nd,IR:4,uint16,\ne,IR:5,float32,ABCD",
+		},
+		"masks": {
+			"Name,Register,Type,Mask\na,1,U16,0xFF00\nb,1,U16,4\nc,2,S16,0xFFFF", "numbering: wire|table: input|column bit: Mask",
+			"name,address,type,bit\na,IR:1,uint16,8-15\nb,IR:1,uint16,2\nc,IR:2,int16,",
+		},
+		"halves": {
+			"Name,Register,Type,Byte\na,1,U8,High\nb,1,U8,low", "numbering: wire|table: input|column bit: Byte",
+			"name,address,type,bit\na,IR:1,uint16,8-15\nb,IR:1,uint16,0-7",
+		},
+		"decimals, by their header": {
+			"Name,Register,Type,Decimals\na,1,U16,1\nb,2,U16,0", "numbering: wire|table: input|column scale: Decimals",
+			"name,address,type,scale\na,IR:1,uint16,0.1\nb,IR:2,uint16,",
+		},
+		"steps with their units": {
+			"# Table 3: Values\nName,Register,Type,Resolution,Unit\na,4x0001,U16,0.1 V,V\nb,3x0002,U16,10 mA,\nc,40003,U16,10⁻²,Hz", "numbering: modicon",
+			"name,address,type,scale,unit\na,HR:0,uint16,0.1,V\nb,IR:1,uint16,0.01,A\nc,HR:2,uint16,0.01,Hz",
+		},
+		"a type that implies an order": {
+			"Name,Register,Type\na,0x011A~011B,FP32_R\nb,0x11C,FP32", "numbering: wire|table: input|order: ABCD|read type FP32_R: float32 CDAB",
+			"name,address,type,order\na,IR:282,float32,CDAB\nb,IR:284,float32,ABCD",
+		},
+		"padded decimals, and harmless columns": {
+			"Name,Register,Type,Duration,Signal type,Poll ms\na,0009,U16,5,x,100\nb,0010,U16,7,y,1000", "numbering: wire|table: input",
+			"name,address,type\na,IR:9,uint16\nb,IR:10,uint16",
+		},
+		"other columns beside prefixed addresses": {
+			"name,address,type,CT ratio,sign,mask\na,HR:1,uint16,40,yes,3", "", "name,address,type\na,HR:1,uint16",
+		},
 		"settings from outside hold": {
 			"# order: ABCD\nname,address,type\na,HR:0,int32", "order: DCBA", "name,address,type,order\na,HR:0,int32,DCBA",
 		},
@@ -149,6 +180,8 @@ func TestDoubtsAndMistakesAreRefusedWithTheirCause(t *testing.T) {
 		"# numbering: modicon\n" + ours + "a,40000,int16":                    "is no Modicon number",
 		"# numbering: modicon\nname,address,fc,type\na,40001,4,int16":        "is in HR, but its row says IR",
 		"# numbering: one-based\n# table: input\n" + ours + "a,0,int16":      "is -1 on the wire",
+		wire + ours + "a,0010,int16\nb,0012,int16":                           `set "address digits" to decimal or hexadecimal`,
+		"# order: ABCD\nname,address,type,missing\na,HR:0,uint32,4.29E+09":   "with all of its digits",
 		wire + ours + "a,00A0,int16":                                         `"address digits: hexadecimal"`,
 		wire + ours + "a,40001.0,int16\nb,40001.1,int16":                     "has a point in it",
 		wire + ours + "a,1,int16,10\nb,2,int16,100":                          `line 4: the column "scale" has whole factors such as "10", and does not say which way they go: set "scale"`,
@@ -223,6 +256,41 @@ func TestDoubtsAndMistakesAreRefusedWithTheirCause(t *testing.T) {
 			t.Errorf("%.200q\ngave %v\nwant %s", text, err, want)
 		}
 	}
+}
+
+func TestAVendorsColumnThatMayChangeValuesIsNotIgnored(t *testing.T) {
+	for columns, want := range map[string]string{
+		"SF|-1|0":                 `"column scale: SF"`,
+		"CT ratio|40|40":          `"column scale: CT ratio"`,
+		"Slope|2.5|3":             `"column scale: Slope"`,
+		"Invert|TRUE|FALSE":       `"column scale: Invert"`,
+		"Value|V*10|A / 100":      `"column scale: Value"`,
+		"增益|10|100":               `"column scale: 增益"`,
+		"Bias|-40|0":              `"column offset: Bias"`,
+		"Mask|0x00FF|0xFF00":      `"column bit: Mask"`,
+		"Byte|high|low":           `"column bit: Byte"`,
+		"NaN|0xFFFF|0xFFFF":       `"column missing: NaN"`,
+		"Signed|yes|no":           `contradicts the type "U16"`,
+		"Signed|perhaps|no":       `"column signed: none"`,
+		"Multiplier|-1|-2":        "may be a power of ten",
+		"Scale,Exponent|1,3|1,0":  `"Exponent" may change the values, beside "Scale"`,
+		"Resolution|10 Jan|0.1 V": `the scale "10 Jan" is not a number`,
+		"Resolution|10%|0.1 V":    `the scale "10%" is not a number`,
+	} {
+		c := strings.Split(columns, "|")
+		text := fmt.Sprintf("Name,Register,Type,%s\na,1,U16,%s\nb,2,U16,%s", c[0], c[1], c[2])
+		if _, err := pointlist.Parse(strings.NewReader(text), "numbering: wire", "table: input"); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gave %v, want %s", columns, err, want)
+		}
+	}
+}
+
+func TestWhatARowSaysOnlyInWordsIsNoted(t *testing.T) {
+	list := parse(t, "Name,Register,Unit,Notes\nU,1,V,divide by 10\nI,2,0.1A,in 0.1 A\nPpv H,3,W,\nF,4,Hz,10 s mean", "numbering: wire", "table: input", "default type: uint16")
+	equal(t, []pointlist.Problem{
+		{Line: 2, Text: `"U" has no scale, but its text mentions a factor; if that is one, put it in the scale column`},
+		{Line: 4, Text: `"Ppv H" may be half of a 32-bit value; if so, make one row of the two`},
+	}, list.Notes())
 }
 
 type endless struct{}

@@ -15,11 +15,12 @@ import (
 type draft struct {
 	*builder
 	entry
-	cells    cells
-	at       location
-	isStrict bool
-	control  control
-	remark   string
+	cells      cells
+	at         location
+	isStrict   bool
+	isUnscaled bool // but for its unit's prefix
+	control    control
+	remark     string
 }
 
 func (b *builder) addRow(line int, c *cells) *fault {
@@ -28,8 +29,8 @@ func (b *builder) addRow(line int, c *cells) *fault {
 	d := &b.draft
 	d.Spec = spec{line: line, scale: one, description: c[colDescription]}
 	for _, step := range [...]func(*draft) *fault{
-		(*draft).readAddress, (*draft).readType, (*draft).readOrder, (*draft).readBits, (*draft).readScale,
-		(*draft).readExponent, (*draft).readMissing, (*draft).readName, (*draft).readControl,
+		(*draft).readAddress, (*draft).readMask, (*draft).readType, (*draft).readOrder, (*draft).readBits, (*draft).readScale,
+		(*draft).readExponent, (*draft).readMissing, (*draft).readName, (*draft).readControl, (*draft).readProse,
 	} {
 		if f := step(d); f != nil {
 			return f

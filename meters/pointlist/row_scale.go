@@ -4,6 +4,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/gridpoll/gridpoll/meters"
 )
 
 // markFor returns the decimal mark for a cell. In a file of commas, a point is
@@ -17,6 +19,7 @@ func (d *draft) markFor(cell string) byte {
 
 // readScale reads the scale, the offset and the unit, and turns them to the base unit.
 func (d *draft) readScale() *fault {
+	d.moveStepToUnit()
 	stated, f := d.statedScale()
 	if f != nil {
 		return f
@@ -35,6 +38,7 @@ func (d *draft) readScale() *fault {
 		return doubt(`keep one, or set "column scale: none" or "column unit: none"`,
 			"the row has a factor both in its scale %s and in its unit %s", quote(d.cells[colScale]), quote(cell))
 	}
+	d.isUnscaled = isBlank(d.cells[colScale]) && written == one && d.Spec.scale == one
 	d.Unit, d.Spec.scale = unit, d.Spec.scale.by(stated).by(written).by(factor{1, 1, exponent})
 	if !d.Spec.scale.isUsable() {
 		return bad("the scale is outside 1e-30 to 1e30")
@@ -53,6 +57,22 @@ func (d *draft) readScale() *fault {
 		d.Spec.offset = factorOf(offset).by(factor{1, 1, exponent}).times(1)
 	}
 	return nil
+}
+
+// moveStepToUnit takes a scale such as "0.1 V", which is what one count is worth.
+func (d *draft) moveStepToUnit() {
+	step := d.cells[colScale]
+	if step == "" || isDigit(step[len(step)-1]) || d.direction > multiply {
+		return
+	}
+	m := factorThenUnit.FindStringSubmatch(step)
+	if m == nil || !isBlank(d.cells[colUnit]) && d.cells[colUnit] != m[2] {
+		return
+	}
+	// Any other text may be a spreadsheet's doing, as in "10 Jan" and "10%".
+	if unit, _, _ := baseUnit(m[2]); unit == meters.Celsius || baseUnits[fold(string(unit))] != "" {
+		d.cells[colScale], d.cells[colUnit] = "", step
+	}
 }
 
 func (d *draft) statedScale() (factor, *fault) {

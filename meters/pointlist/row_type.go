@@ -2,6 +2,8 @@ package pointlist
 
 import (
 	"cmp"
+	"math/bits"
+	"strconv"
 	"strings"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
@@ -13,11 +15,16 @@ func (d *draft) readType() *fault {
 	if isBlank(cell) {
 		cell = d.settings.defaultType
 	}
-	name, scale := cell, ""
-	if meaning, ok := d.settings.types[fold(cell)]; ok {
-		name, scale = splitType(meaning)
-	} else if cell == d.settings.defaultType {
-		name, scale = splitType(cell)
+	meaning, bySetting := d.settings.types[fold(cell)]
+	if !bySetting && isBlank(d.cells[colType]) {
+		meaning, bySetting = cell, true
+	}
+	name, order, scale := cell, "", ""
+	if bySetting {
+		name, order, scale = splitType(meaning)
+	}
+	if isBlank(d.cells[colOrder]) {
+		d.cells[colOrder] = order
 	}
 	if scale != "" {
 		d.Spec.scale, _ = parseFactor(scale, '.') // checked with the setting
@@ -41,7 +48,59 @@ func (d *draft) readType() *fault {
 		d.Spec.format = asSent
 		return nil
 	}
-	return d.readRegisterType(cell, word)
+	if f := d.readRegisterType(cell, word); f != nil {
+		return f
+	}
+	return d.readSign(bySetting || among(word, "word dword qword long short"))
+}
+
+var otherSign = map[format]format{
+	int8Format: uint8Format, int16Format: uint16Format, int32Format: uint32Format, int64Format: uint64Format,
+	uint8Format: int8Format, uint16Format: int16Format, uint32Format: int32Format, uint64Format: int64Format,
+}
+
+// readSign reads a column that says whether an integer has a sign. It decides where
+// the type may be only a size, and must agree with any other.
+func (d *draft) readSign(decides bool) *fault {
+	cell := d.cells[colSigned]
+	other, isInteger := otherSign[d.Spec.format]
+	if isBlank(cell) || !isInteger {
+		return nil
+	}
+	const cure = `correct it, or set "column signed: none"`
+	switch signed := among(fold(cell), "yes y true 1 x s signed"); {
+	case !signed && !among(fold(cell), "no n false 0 u unsigned"):
+		return bad("%s does not say whether the number is signed", quote(cell)).curedBy(cure)
+	case signed == formats[d.Spec.format].signed:
+	case decides:
+		d.Spec.format = other
+	default:
+		return doubt(cure, "the sign %s contradicts the type %s", quote(cell), quote(d.cells[colType]))
+	}
+	return nil
+}
+
+// readMask turns a mask such as 0xFF00 into the bits that it keeps.
+func (d *draft) readMask() *fault {
+	cell := d.cells[colBit]
+	if !d.bitIsMask || isBlank(cell) {
+		return nil
+	}
+	digits, isHex := hexDigits(cell)
+	radix := 10
+	if isHex {
+		radix = 16
+	}
+	mask, err := strconv.ParseUint(digits, radix, 64)
+	field := bitField{uint8(bits.TrailingZeros64(mask)), uint8(bits.OnesCount64(mask))}
+	switch {
+	case err != nil || !isHex && len(digits) > 1 && digits[0] == '0' || mask != 0 && bits.Len64(mask) != int(field.first+field.width):
+		return bad("the mask %s is not one run of bits, such as 0x0F00", quote(cell))
+	case field.first == 0 && field.width == uint8(16*formatsBySpelling[fold(d.cells[colType])].registers()):
+		field = bitField{} // the whole number, with its sign
+	}
+	d.cells[colBit] = field.String()
+	return nil
 }
 
 func (d *draft) readRegisterType(cell, word string) *fault {
@@ -53,12 +112,12 @@ func (d *draft) readRegisterType(cell, word string) *fault {
 			d.cells[colOrder] = orderNames[modbus.CDAB]
 		}
 	}
-	bits, _ := parseBits(d.cells[colBit])
+	field, _ := parseBits(d.cells[colBit])
 	switch {
 	case s.format != asSent:
 	case fieldWidth(word) > 0:
 		s.format, s.bits.width = uint16Format, uint8(fieldWidth(word))
-	case word == "" && (bits.width > 0 || d.at.firstBit != absent):
+	case word == "" && (field.width > 0 || d.at.firstBit != absent):
 		s.format = uint16Format
 	case word == "" && d.cells[colType] != "":
 		return noNumber("the type %s is not a number", quote(d.cells[colType]))
@@ -157,20 +216,20 @@ func (d *draft) readOrder() *fault {
 
 func (d *draft) readBits() *fault {
 	s := &d.Spec
-	bits, f := parseBits(d.cells[colBit])
+	field, f := parseBits(d.cells[colBit])
 	if f != nil {
 		return f
 	}
 	if d.at.firstBit != absent {
-		bits = bitField{uint8(d.at.firstBit), 1}
+		field = bitField{uint8(d.at.firstBit), 1}
 		if s.format == uint8Format {
-			bits.width = 8
+			field.width = 8
 		}
 	}
-	if bits.width > 0 && (s.format == uint8Format || s.format == int8Format) {
+	if field.width > 0 && (s.format == uint8Format || s.format == int8Format) {
 		s.format = uint16Format
 	}
-	s.bits = bitField{bits.first, max(bits.width, s.bits.width)}
+	s.bits = bitField{field.first, max(field.width, s.bits.width)}
 	size := 16 * s.format.registers()
 	switch {
 	case s.bits.width == 0:

@@ -128,6 +128,9 @@ func meantKey(text string) string {
 		}
 		return ""
 	}
+	if number, ok := strings.CutPrefix(head, keyTable+" "); ok && isDigit(number[0]) {
+		return "" // a caption: "Table 3: Measurements"
+	}
 	if first, subject, _ := strings.Cut(strings.ReplaceAll(head, "_", " "), " "); suggest.Distance(first, keyColumn) <= 2 || first == "col" {
 		if _, known := columnNamed(subject); known {
 			return keyColumn + " " + subject

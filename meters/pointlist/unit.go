@@ -132,7 +132,8 @@ var measures = map[string]meters.Unit{
 	"tid.voltage": meters.Percent, "tid.current": meters.Percent,
 	"harmonic.voltage": meters.Percent, "harmonic.current": meters.Percent,
 	"unbalance.voltage": meters.Percent, "unbalance.current": meters.Percent, "disturbance.voltage": meters.Percent,
-	"temperature.internal": meters.Celsius,
+	"temperature.internal": meters.Celsius, "temperature.ambient": meters.Celsius, "temperature.heatsink": meters.Celsius,
+	"temperature.transformer": meters.Celsius, "temperature.switch": meters.Celsius, "temperature.other": meters.Celsius,
 }
 
 var (

@@ -139,7 +139,8 @@ func TestAUnitIsReadSoonAfterAnyOutage(t *testing.T) {
 					bus.Attach(1, nil)
 					back := time.Now().Add(outage)
 					time.AfterFunc(outage, func() { bus.Attach(1, numbered()) })
-					for read() != nil && time.Since(back) < time.Minute {
+					for err := read(); err != nil && time.Since(back) < time.Minute; {
+						err = read()
 					}
 					if time.Since(back) > 5*timeout {
 						t.Errorf("read %v after it was back", time.Since(back))

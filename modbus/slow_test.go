@@ -46,14 +46,14 @@ func paced(t *testing.T, retries int, at func(n int) time.Time) *modbus.Client {
 }
 
 func TestAUnitThatStallsAndThenWorksOffItsBacklog(t *testing.T) {
-	for _, stall := range []time.Duration{3000, 4100, 4600, 8000, 8300, 20000} {
-		for _, pace := range []time.Duration{20, 300, 500, 800} {
+	for _, stall := range []int{3000, 4100, 4600, 8000, 8300, 20000} {
+		for _, pace := range []int{20, 300, 500, 800} {
 			for _, retries := range []int{-1, 2} {
 				inBubble(t, fmt.Sprintf("%d %d %d", stall, pace, retries), func(t *testing.T) {
-					free := time.Now().Add(stall * time.Millisecond)
+					free := time.Now().Add(time.Duration(stall) * time.Millisecond)
 					client := paced(t, retries, func(n int) time.Time {
 						if n > 0 {
-							free = time.Now().Add(max(time.Until(free), 0) + pace*time.Millisecond)
+							free = time.Now().Add(max(time.Until(free), 0) + time.Duration(pace)*time.Millisecond)
 						}
 						return free
 					})
@@ -82,18 +82,38 @@ func TestALinkThatDelaysEveryReplyPastTheLimit(t *testing.T) {
 	}
 }
 
+func TestTheLongerWaitEndsOnceAUnitIsPromptAgain(t *testing.T) {
+	inBubble(t, "", func(t *testing.T) {
+		client := paced(t, -1, func(n int) (never time.Time) {
+			switch {
+			case n < 2:
+				return time.Now().Add(6 * time.Second)
+			case n < 4:
+				return never
+			}
+			return time.Now().Add(10 * time.Millisecond)
+		})
+		for i := range uint16(12) {
+			start := time.Now()
+			if err := readNumbered(t, client, 10*i); i > 7 && (err != nil || time.Since(start) > time.Second) {
+				t.Errorf("read %d: got %v after %v", i, err, time.Since(start))
+			}
+		}
+	})
+}
+
 func TestCallersWithShortDeadlinesRecoverFromALostReply(t *testing.T) {
-	for _, deadline := range []time.Duration{250, 500, 1000, 1020, 1350, 2000, 2030, 4000, 4100} {
-		for _, delay := range []time.Duration{50, 150} {
+	for _, deadline := range []int{250, 500, 1000, 1020, 1350, 2000, 2030, 4000, 4100} {
+		for _, delay := range []int{50, 150} {
 			inBubble(t, fmt.Sprintf("%d %d", deadline, delay), func(t *testing.T) {
 				client := paced(t, 2, func(n int) (never time.Time) {
 					if n == 1 {
 						return never
 					}
-					return time.Now().Add(delay * time.Millisecond)
+					return time.Now().Add(time.Duration(delay) * time.Millisecond)
 				})
 				for start := time.Now(); time.Since(start) < 20*time.Second; {
-					ctx, cancel := context.WithTimeout(t.Context(), deadline*time.Millisecond)
+					ctx, cancel := context.WithTimeout(t.Context(), time.Duration(deadline)*time.Millisecond)
 					_, err := client.ReadHoldingRegisters(ctx, 0, 4)
 					if cancel(); err != nil && time.Since(start) > 7*time.Second {
 						t.Fatalf("got %v after %v", err, time.Since(start))

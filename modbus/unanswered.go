@@ -57,8 +57,8 @@ func (l *ledger) add(unit uint8, d debt) {
 	if l.units == nil {
 		l.units, l.lags = map[uint8][]debt{}, map[uint8]time.Duration{}
 	}
-	if due := d.sent.Add(l.lags[l.key(unit)]); due.After(d.due) {
-		d.due, d.presumed = due, time.Time{}
+	if due := d.sent.Add(l.lags[l.key(unit)]); d.presumed.IsZero() && due.After(d.due) {
+		d.due = due
 	}
 	if owed := l.of(unit); len(owed) >= maxDebts && time.Until(owed[0].due) <= 0 {
 		l.strike(unit, 1)

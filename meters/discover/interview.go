@@ -85,14 +85,13 @@ func (v *interview) ask(ctx context.Context, request []byte) []byte {
 	m := message{transaction: uint16(len(v.replies)+1) << 8, unit: v.unit, pdu: request} // none is a sweep's
 	silences := 0
 	for try := 0; try < maxTries && !v.cutOff; try++ {
-		start := time.Now()
 		got, err := v.port.request(ctx, v.framing, m, v.wait(request))
 		refusal := refusalIn(got.reply)
 		switch {
 		case err != nil:
 			v.cutOff = true
 		case refusal == modbus.DeviceBusy:
-			v.port.overhear(ctx, start.Add(v.wait(request)))
+			v.port.overhear(ctx, time.Now().Add(v.port.config.Timeout))
 		case got.reply != nil && !fromGateway(refusal):
 			if silences > 0 { // if this answers the try before, the device is slower than it seemed, and will answer again
 				v.delay = max(v.delay, v.port.config.Timeout) * 3 / 2

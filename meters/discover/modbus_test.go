@@ -141,6 +141,15 @@ func TestGateways(t *testing.T) {
 			return modbussim.Exception(request, 11), time.Second
 		})}, "modbus-tcp 3 sdm630")
 	})
+	inFakeTime(t, "a device that is always busy does not hold the scan up", func(t *testing.T) {
+		start := time.Now()
+		wantScan(t, discover.Config{Endpoint: socket, Addresses: []uint16{1}, Dial: gateway(t, &foreign, func(_ uint8, request []byte) ([]byte, time.Duration) {
+			return modbussim.Exception(request, 6), 0
+		})}, "modbus-tcp 1")
+		if took := time.Since(start); took > 10*time.Second {
+			t.Errorf("took %v", took)
+		}
+	})
 	inFakeTime(t, "an empty one is named, and hears no other protocol", func(t *testing.T) {
 		foreign.Store(0)
 		var warnings string

@@ -25,6 +25,7 @@ func (b *builder) assignColumns(l *layout) {
 	}
 	l.used, l.factors = make([]bool, len(l.headings)), make([]bool, len(l.headings))
 	for r := range l.rows.records(l.separator) {
+		l.hasExact = l.hasExact || r.width == l.header.width
 		for i := range min(len(r.cells), len(l.used)) {
 			l.used[i] = l.used[i] || !isBlank(r.cells[i])
 			l.factors[i] = l.factors[i] || mayBeFactor(r.cells[i])

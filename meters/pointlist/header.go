@@ -29,6 +29,7 @@ type layout struct {
 	rows      cursor
 	used      []bool // by heading: some row has a value under it
 	factors   []bool // by heading: some row may have a factor under it
+	hasExact  bool   // some row is as wide as the header, with its empty cells
 	pointZero bool   // each address ends in ".0"
 
 	candidates [columnCount][]int // the likeliest first

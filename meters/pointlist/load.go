@@ -164,20 +164,25 @@ func (l *layout) classify(r *record, c *cells) (isPoint bool, note string, f *fa
 		return false, quote(first) + " is taken as a heading", nil
 	case l.isShifted(r):
 		return false, "", bad("the row has %d cells and the header %d; put a cell that holds %q in quotation marks",
-			len(r.cells), l.header.width, l.separator)
+			r.width, l.header.width, l.separator)
 	}
 	return true, "", nil
 }
 
 // isShifted reports whether a row has cells beyond the header's, other than from
-// a separator in a remark at its end.
+// a separator in a remark at its end. Empty ones count only beside a number that a
+// decimal comma may have split, in a file whose other rows have none.
 func (l *layout) isShifted(r *record) bool {
-	if l.headings == nil || len(r.cells) <= l.header.width {
+	if l.headings == nil || r.width <= l.header.width {
 		return false
 	}
 	last := slices.Index(l.index[:], l.header.width-1)
 	splitNumber := func(c column) bool {
 		return l.index[c] != absent && allDigits(strings.TrimPrefix(r.cell(l.index[c]), "-")) && allDigits(r.cell(l.index[c]+1))
 	}
-	return last >= 0 && column(last) != colDescription || splitNumber(colScale) || splitNumber(colOffset)
+	isSplit := splitNumber(colScale) || splitNumber(colOffset)
+	if len(r.cells) <= l.header.width {
+		return isSplit && l.hasExact && l.separator == ','
+	}
+	return isSplit || last >= 0 && column(last) != colDescription
 }

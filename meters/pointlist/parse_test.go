@@ -182,6 +182,7 @@ func TestDoubtsAndMistakesAreRefusedWithTheirCause(t *testing.T) {
 		"# numbering: one-based\n# table: input\n" + ours + "a,0,int16":      "is -1 on the wire",
 		wire + ours + "a,0010,int16\nb,0012,int16":                           `set "address digits" to decimal or hexadecimal`,
 		"# order: ABCD\nname,address,type,missing\na,HR:0,uint32,4.29E+09":   "with all of its digits",
+		"name,address,scale,offset,unit\na,AI:0,2,5,,\nb,AI:1,1,,V":          "line 2: the row has 6 cells and the header 5",
 		wire + ours + "a,00A0,int16":                                         `"address digits: hexadecimal"`,
 		wire + ours + "a,40001.0,int16\nb,40001.1,int16":                     "has a point in it",
 		wire + ours + "a,1,int16,10\nb,2,int16,100":                          `line 4: the column "scale" has whole factors such as "10", and does not say which way they go: set "scale"`,

@@ -62,8 +62,8 @@ func TestSimulatedEnergyIsTheIntegralOfPower(t *testing.T) {
 	start := time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)
 	for _, c := range circuits {
 		_, sum := c.at(start)
-		for second := range time.Duration(1000) {
-			level, _ := c.at(start.Add(second*time.Second + time.Second/2))
+		for second := range 1000 {
+			level, _ := c.at(start.Add(time.Duration(second)*time.Second + time.Second/2))
 			sum += level / 3600
 		}
 		if _, hours := c.at(start.Add(1000 * time.Second)); math.Abs(hours-sum) > 1e-6 {

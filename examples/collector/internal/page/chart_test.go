@@ -43,8 +43,8 @@ var (
 )
 
 func TestLineBreaksAtWhatIsUnknown(t *testing.T) {
-	at := func(second time.Duration, r meters.Reading) meters.Reading {
-		r.Time = epoch.Add(second * time.Second)
+	at := func(second int, r meters.Reading) meters.Reading {
+		r.Time = epoch.Add(time.Duration(second) * time.Second)
 		return r
 	}
 	c := lineChart(seconds, []meters.Reading{

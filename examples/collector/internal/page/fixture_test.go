@@ -142,8 +142,9 @@ var tags = regexp.MustCompile(`<[^>]*>`)
 func (f *fixture) expect(link string, pieces ...string) (text string) {
 	f.tb.Helper()
 	text = strings.Join(strings.Fields(html.UnescapeString(tags.ReplaceAllString(f.get(link, http.StatusOK), " "))), " ")
-	rest, found := text, false
+	rest := text
 	for _, piece := range pieces {
+		var found bool
 		if _, rest, found = strings.Cut(rest, piece); !found {
 			f.tb.Fatalf("%s lacks %q, or has it too early:\n%s", link, piece, text)
 		}

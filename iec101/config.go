@@ -78,7 +78,8 @@ type ClientConfig struct {
 	ProcedureTimeout time.Duration
 	// LateLimit is how long after its time-out an answer is still recognized as
 	// late, and kept from a newer call. Zero: one Timeout, after which the station's
-	// queues are emptied; for a control, three times CommandTimeout.
+	// queues are emptied; for a control, three times CommandTimeout. A balanced link
+	// adds three time-outs to a read's, and at least 3 s if this is zero.
 	LateLimit time.Duration
 	// MaxObjects caps the answer to an interrogation. Zero: 65,536.
 	MaxObjects int
@@ -126,6 +127,7 @@ func (c *Config) resolve() (ft12.AddressSize, asdu.Format, error) {
 type timing struct {
 	timeout, gap, interval time.Duration
 	retries                int
+	repeatsWithin          time.Duration // a balanced station has sent a lost frame again by then
 }
 
 func (c *ClientConfig) timing(balanced bool) (timing, error) {
@@ -136,10 +138,15 @@ func (c *ClientConfig) timing(balanced bool) (timing, error) {
 	if balanced {
 		interval = 20 * time.Second
 	}
+	repeats := repeatsWithin
+	if c.LateLimit > 0 {
+		repeats = 0 // the caller has said how late an answer can be
+	}
 	return timing{
-		timeout:  cmp.Or(c.Timeout, defaultTimeout),
-		gap:      c.Gap,
-		interval: cmp.Or(c.PollInterval, interval),
-		retries:  max(cmp.Or(c.Retries, 2), 0),
+		repeatsWithin: repeats,
+		timeout:       cmp.Or(c.Timeout, defaultTimeout),
+		gap:           c.Gap,
+		interval:      cmp.Or(c.PollInterval, interval),
+		retries:       max(cmp.Or(c.Retries, 2), 0),
 	}, nil
 }

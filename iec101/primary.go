@@ -145,7 +145,7 @@ func (k *primary) Flush(ctx context.Context, call *iecapp.Call) error {
 	if err != nil || call.IsControl() {
 		return err
 	}
-	began, quiet := time.Now(), max(3*k.timeout, repeatsWithin)+k.wire.Endpoint().WireTime(ft12.MaxSize)
+	began, quiet := time.Now(), max(3*k.timeout, k.repeatsWithin)+k.wire.Endpoint().WireTime(ft12.MaxSize)
 	for {
 		k.mu.Lock()
 		from := slices.MaxFunc([]time.Time{call.OverdueAt(), k.resetAt, k.backlogAt, k.answeredAt}, time.Time.Compare)

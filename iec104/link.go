@@ -23,7 +23,7 @@ func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
 		return err
 	}
 	if s != nil {
-		if err := s.send(ctx, call); !errors.Is(err, gridpoll.ErrNotSent) {
+		if err := k.sendOn(ctx, s, call); !errors.Is(err, gridpoll.ErrNotSent) {
 			return err
 		}
 	}
@@ -35,10 +35,17 @@ func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
 		if err != nil {
 			return err
 		}
-		if err := s.send(ctx, call); !errors.Is(err, gridpoll.ErrNotSent) || !time.Now().Before(giveUp) {
+		if err := k.sendOn(ctx, s, call); !errors.Is(err, gridpoll.ErrNotSent) || !time.Now().Before(giveUp) {
 			return err
 		}
 	}
+}
+
+func (k *link) sendOn(ctx context.Context, s *session, call *iecapp.Call) error {
+	if err := k.settle(ctx, s, call); err != nil {
+		return err
+	}
+	return s.send(ctx, call)
 }
 
 func (k *link) Keep(ctx context.Context) {

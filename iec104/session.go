@@ -34,6 +34,8 @@ type session struct {
 	garbled error      // the reader's
 
 	// Guarded by the line.
+	startedAt     time.Time // when STARTDT was confirmed
+	dataAt        time.Time // of the latest I frame
 	transfer      transfer
 	transferAsked time.Time   // when STARTDT or STOPDT was sent
 	nextSend      apci.Seq    // V(S)
@@ -136,7 +138,7 @@ func (s *session) receive(f apci.Frame) (due bool, err error) {
 		s.takeTestConfirmation()
 	case apci.StartDTCon:
 		if s.transfer == starting {
-			s.transfer, l.failure, l.hurried = started, nil, 0
+			s.transfer, s.startedAt, l.failure, l.hurried = started, s.heard, nil, 0
 			l.mux.Up()
 			l.changed.Notify()
 		}
@@ -165,7 +167,7 @@ func (s *session) receiveData(f apci.Frame) error {
 	if err := s.confirm(f.Recv); err != nil {
 		return err
 	}
-	s.nextReceive = s.nextReceive.Next()
+	s.nextReceive, s.dataAt = s.nextReceive.Next(), s.heard
 	s.pendingBytes += apci.HeaderSize + len(f.ASDU)
 	s.line.mux.Deliver(f.ASDU, s.heard)
 	config, outstanding := &s.line.config, s.nextReceive.Since(s.acknowledged)

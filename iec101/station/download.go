@@ -136,9 +136,10 @@ func (d *download) take(ctx context.Context, a *asdu.ASDU) error {
 	}
 	o := &objects[0]
 	switch {
-	case a.Type == iecfile.Last && (o.Qualifier == iecfile.FileAbandoned || o.Qualifier == iecfile.SectionAbandoned),
-		a.Type <= iecfile.SectionReady && o.Qualifier&iecfile.NotReady != 0:
-		return d.refused(a.Type, a.Cause)
+	case a.Type == iecfile.Last && (o.Qualifier == iecfile.FileAbandoned || o.Qualifier == iecfile.SectionAbandoned):
+		return fmt.Errorf("the station broke off after %d bytes: %w", d.written, d.refused(a.Type, a.Cause))
+	case a.Type <= iecfile.SectionReady && o.Qualifier&iecfile.NotReady != 0:
+		return fmt.Errorf("the file is not ready: %w", d.refused(a.Type, a.Cause))
 	case a.Type == iecfile.FileReady && o.Name != d.file.Name && d.file.Name != 0:
 		return nil // with no name asked for, the station's own counts
 	}

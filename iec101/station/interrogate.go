@@ -13,6 +13,9 @@ const All = 0
 // Interrogate returns the objects of a group from 1 to 16, or of [All], in the
 // order in which they came. ASDUs of unknown types go to the listener.
 //
+// Some stations terminate ahead of their data. So a group's first answer, and one
+// that is shorter than its last, ends only after a short pause.
+//
 // With an error comes whatever had arrived. A malformed ASDU does not end the
 // interrogation: the others are returned, with [gridpoll.ErrBadReply]. So does
 // an interrogation end that brings no objects while other data comes, which may

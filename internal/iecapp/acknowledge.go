@@ -54,6 +54,12 @@ func (m *Mux) held() (n int, again time.Time) {
 	return n, again
 }
 
+// stalls reports whether the station cannot send until the handler has moved on.
+func (m *Mux) stalls() bool {
+	n, _ := m.held()
+	return m.full > 0 || n >= max(m.profile.Window, 1)
+}
+
 // demand is who needs the link to move on.
 type demand struct {
 	listeners bool

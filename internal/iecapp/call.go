@@ -75,6 +75,7 @@ type gathered struct {
 	result   Result
 	base     int           // objects that the caller's buffer held before
 	objects  int           // that have come
+	early    int           // of an interrogation: those in the result that came ahead of the confirmation
 	next     uint32        // of a read: the first address that has not come
 	trailed  bool          // data has followed the termination
 	foreign  []asdu.Object // data under another originator
@@ -89,6 +90,9 @@ type gathered struct {
 
 // IsControl reports whether the request changes the station.
 func (c *Call) IsControl() bool { return c.mode.has(Control) }
+
+// Bound reports whether the request is a later step of a procedure.
+func (c *Call) Bound() bool { return c.bound }
 
 // FailFast reports whether the caller would rather not wait for a line that is down.
 func (c *Call) FailFast() bool { return c.client.settings.FailFast }

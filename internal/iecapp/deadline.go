@@ -42,18 +42,24 @@ func (c *Call) patience() time.Duration {
 
 // dueAt returns when the next ASDU of the answer is due.
 func (c *Call) dueAt() time.Time {
-	profile, from, wait := c.client.Profile(), c.progress, c.patience()
+	from, wait := c.progress, c.patience()
 	if c.state == reversed {
-		wait = min(wait, maxTrailingPause)
+		wait = c.finalPause()
 	}
 	if c.client.settings.patient {
 		from = Latest(from, c.queued)
 	}
-	if !profile.Polled {
-		// The answer takes its time on the wire, and may follow another frame.
-		wait += profile.Line().Endpoint().WireTime(2 * profile.Format.MaxLength)
+	return from.Add(wait + c.transit())
+}
+
+// transit returns the time that an ASDU takes on the wire, where it may follow
+// another frame. A poll allows for that itself.
+func (c *Call) transit() time.Duration {
+	profile := c.client.Profile()
+	if profile.Polled {
+		return 0
 	}
-	return from.Add(wait)
+	return profile.Line().Endpoint().WireTime(2 * profile.Format.MaxLength)
 }
 
 // limitAt returns when the whole procedure has taken too long.

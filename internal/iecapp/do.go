@@ -128,7 +128,10 @@ func (c *Call) run(ctx context.Context) error {
 		return err
 	}
 	// An end of initialization must show in the generation before the data is used.
-	return c.client.link.CatchUp(ctx, c)
+	if err := c.client.link.CatchUp(ctx, c); err != nil || !c.isInterrogation() {
+		return err
+	}
+	return c.awaitTrailing(ctx)
 }
 
 func (c *Call) awaitAnswer(ctx context.Context) error {
@@ -148,6 +151,9 @@ func (c *Call) awaitAnswer(ctx context.Context) error {
 		if c.state == confirmed && c.IsControl() {
 			due = limit // switchgear takes its time
 		}
+		if c.state == reversed && m.holding > 0 {
+			due = Latest(due, c.progress.Add(c.patience())) // the pause may be of our making
+		}
 		if quiet := !emptyAt.Before(due); quiet || !now.Before(limit) {
 			return c.expire(quiet)
 		}
@@ -166,7 +172,7 @@ func (c *Call) awaitAnswer(ctx context.Context) error {
 // expire ends a wait that has run out, and releases the mux's lock.
 func (c *Call) expire(quiet bool) error {
 	m := c.client.station.mux
-	if next := c.procedure.next[c.state][silence]; quiet && next != ignored && m.holding == 0 && m.full == 0 {
+	if next := c.procedure.next[c.state][silence]; quiet && next != ignored && !m.stalls() {
 		c.state = next
 		m.mu.Unlock()
 		return nil

@@ -1,8 +1,6 @@
 package iecapp
 
 import (
-	"time"
-
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/internal/fail"
 )
@@ -13,20 +11,17 @@ const (
 	CounterGroups = 4
 )
 
-// After a termination that came first, a pause this long ends the data.
-const maxTrailingPause = time.Second
-
 // interrogation is the station, group or counter interrogation. By the standard
 // it runs confirmation, data, termination. Stations leave the confirmation out
 // or send the three in any order, so only a termination that follows data ends
-// it at once.
+// it, and trailing.go says when that one is believed.
 var interrogation = procedure{
 	next: &transitions{
 		sent:       {confirmation: confirmed, data: receiving, termination: reversed, premature: reversed, refusal: finished, failure: finished},
 		confirmed:  {data: receiving, termination: reversed, premature: reversed, refusal: finished, failure: finished},
 		receiving:  {confirmation: receiving, data: receiving, termination: terminated, premature: reversed, refusal: finished, failure: finished},
 		reversed:   {confirmation: reversed, data: reversed, termination: terminated, premature: reversed, refusal: finished, failure: finished, silence: finished},
-		terminated: {data: terminated},
+		terminated: {data: terminated, disproof: reversed},
 	},
 	settled: [states]bool{terminated: true, finished: true},
 	hear:    (*Call).hearInterrogation,
@@ -40,14 +35,6 @@ var unterminatedInterrogation = func() procedure {
 	p.next = &next
 	return p
 }()
-
-// habits is what a station's interrogations have shown of it.
-type habits struct {
-	trails       bool      // it sends data after the termination
-	terminatedAt time.Time // of our latest, unless another has been confirmed since
-	rival        uint8     // the originator of another master's that is under way, or zero
-	sizes        [2]int    // objects in the latest answer: of points, and of counters
-}
 
 func (c *Call) isInterrogation() bool {
 	return c.procedure == &interrogation || c.procedure == &unterminatedInterrogation
@@ -82,24 +69,6 @@ func kindOfData(cause asdu.Cause) asdu.Type {
 	return 0
 }
 
-// learn looks at an ASDU that no call has taken.
-func (h *habits) learn(a *asdu.ASDU, originator uint8, now time.Time) {
-	foreign := a.Originator != originator && a.Originator != 0
-	switch {
-	case a.Type != asdu.Interrogation && a.Type != asdu.CounterInterrogation:
-		h.trails = h.trails || (kindOfData(a.Cause) != 0 && !foreign && now.Sub(h.terminatedAt) < maxTrailingPause)
-	case a.Cause == asdu.ActivationCon && !a.Negative:
-		if h.terminatedAt = (time.Time{}); foreign {
-			h.rival = a.Originator
-		}
-	case a.Originator == h.rival:
-		h.rival = 0
-	}
-}
-
-// size returns where the size of the call's answer is remembered.
-func (h *habits) size(c *Call) *int { return &h.sizes[c.header.Type-asdu.Interrogation] }
-
 // couldBeData reports whether a would be part of the answer, but for its header.
 func (c *Call) couldBeData(a *asdu.ASDU) bool {
 	if c.header.Type == asdu.CounterInterrogation {
@@ -110,17 +79,18 @@ func (c *Call) couldBeData(a *asdu.ASDU) bool {
 
 // concludeInterrogation completes the result as its caller leaves.
 func (c *Call) concludeInterrogation() {
-	habits := &c.client.station.habits
-	if c.satisfied() && c.err == nil {
-		habits.terminatedAt, habits.trails = c.progress, c.trailed
-		*habits.size(c) = min(c.objects, c.client.settings.MaxObjects)
-	}
-	if !c.mode.has(Collect) {
-		return
-	}
+	c.dropSuperseded()
 	c.adoptForeign()
-	if c.flaw == nil && len(c.result.Objects) == c.base && c.strays > 0 {
+	habits := &c.client.station.habits
+	switch {
+	case !c.mode.has(Collect), c.flaw != nil, len(c.result.Objects) > c.base:
+	case c.strays > 0:
 		c.flaw = fail.BadReply("the interrogation ended with no data of its own, but %s", c.describeStrays())
+	case habits.lag > c.patience():
+		c.flaw = fail.BadReply("the interrogation ended with no data, and that of the last came %v after its termination and went to the listener; raise Timeout", habits.lag)
+	}
+	if c.satisfied() && c.err == nil {
+		habits.remember(c)
 	}
 }
 

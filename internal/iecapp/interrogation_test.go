@@ -52,27 +52,6 @@ func TestDataThatTricklesInAfterItsTermination(t *testing.T) {
 	})
 }
 
-func TestTerminationAmidTheDataIsLearnt(t *testing.T) {
-	timed().on(t, "104", func(r *rig) {
-		r.handle(func(request *asdu.ASDU) []asdu.ASDU {
-			units := r.answer(request)
-			rest := units[1]
-			units[1].Objects, rest.Objects = rest.Objects[:30], rest.Objects[30:]
-			r.sendAfter(timeout/10, rest)
-			return units
-		})
-		_, err := r.interrogate() // nothing shows yet that more is to come
-		r.must(err)
-		time.Sleep(timeout)
-		r.wantAllPoints(r.interrogate())
-		r.wantAllPoints(r.interrogate())
-
-		r.handle(nil)
-		r.wantAllPoints(r.interrogate())
-		r.within(0, func() { r.wantAllPoints(r.interrogate()) })
-	})
-}
-
 func TestNoEmptySuccessWhileDataCame(t *testing.T) {
 	for phrase, bend := range map[string]func(*asdu.ASDU){
 		"to the listener, the first of them M_ME_NC_1, spontaneous":     func(a *asdu.ASDU) { a.Cause = asdu.Spontaneous },

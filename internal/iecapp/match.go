@@ -100,6 +100,9 @@ func (c *Call) takeMirror(a *asdu.ASDU, heard signal) {
 		c.takeVerdict(a, heard)
 		c.unreserve()
 	}
+	if c.isInterrogation() && heard == confirmation && c.attended && c.result.Header.Cause != asdu.ActivationCon {
+		c.early = len(c.result.Objects) - c.base
+	}
 	if c.attended && !c.satisfied() {
 		c.result.Header, c.result.Mirror, c.result.Arrived = a.Header, a.Objects[0], c.progress
 	}
@@ -148,7 +151,7 @@ func (s *station) room(h asdu.Header) []asdu.Object {
 		}
 		if kindOfData(h.Cause) == c.header.Type && c.result.Objects == nil && h.Count > 0 {
 			// An answer is mostly as long as the last, so one allocation does.
-			c.result.Objects = make([]asdu.Object, 0, max(*s.habits.size(c), int(h.Count)))
+			c.result.Objects = make([]asdu.Object, 0, max(s.habits.shapes[c.group()].objects, int(h.Count)))
 		}
 		if free := c.result.Objects[len(c.result.Objects):]; cap(free) >= int(h.Count) {
 			return free

@@ -49,6 +49,7 @@ type Mux struct {
 	byCommon map[uint16]*station
 	up       bool
 	cause    error // why the link is down
+	orphaned bool  // the last session ended while it owed an answer
 	health
 	received   uint64    // ASDUs so far
 	receivedAt time.Time // of the latest

@@ -18,7 +18,7 @@ const (
 	finished                // nothing more is to come
 	states
 
-	// No transition leads back, so in a table the zero state means that the signal
+	// No transition leads to unsent, so in a table the zero state means that the signal
 	// is not meant for this call.
 	ignored = unsent
 )
@@ -35,7 +35,8 @@ const (
 	failure             // a negative termination
 	data
 	lastData
-	silence // nothing more has come in time
+	silence  // nothing more has come in time
+	disproof // data has followed a termination that looked in order
 	signals
 )
 

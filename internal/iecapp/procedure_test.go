@@ -11,7 +11,7 @@ var (
 	stateNames  = [states]string{"-", "sent", "confirmed", "receiving", "reversed", "terminated", "finished"}
 	signalNames = map[string]signal{
 		"con": confirmation, "refusal": refusal, "term": termination, "early": premature, "failure": failure,
-		"data": data, "last": lastData, "silence": silence,
+		"data": data, "last": lastData, "silence": silence, "disproof": disproof,
 	}
 	procedures = map[string]*procedure{
 		"read": &read, "interrogation": &interrogation, "unterminated": &unterminatedInterrogation,
@@ -31,6 +31,7 @@ func TestConversations(t *testing.T) {
 			"con confirmed, data receiving, data receiving, term terminated*, data terminated*, con -, term -",
 			"data receiving, term terminated*", "data receiving, con receiving, term terminated*",
 			"con confirmed, con -, term reversed, data reversed, silence finished*",
+			"data receiving, disproof -, term terminated*, disproof reversed, data reversed, silence finished*",
 			"term reversed, con reversed, data reversed, term terminated*",
 			"con confirmed, data receiving, early reversed, data reversed, early reversed, silence finished*",
 			"silence -, con confirmed, silence -, data receiving, silence -, failure finished*",
@@ -75,7 +76,7 @@ func TestNoProcedureStepsBackOrHearsOutOfTurn(t *testing.T) {
 		for from, row := range p.next {
 			for heard, to := range row {
 				deaf := state(from) == unsent || state(from) == finished || signal(heard) == unrelated
-				if to != ignored && (deaf || to < state(from) || (p.settled[from] && !p.settled[to])) {
+				if to != ignored && signal(heard) != disproof && (deaf || to < state(from) || (p.settled[from] && !p.settled[to])) {
 					t.Errorf("%s: signal %d leads from %s to %s", name, heard, stateNames[from], stateNames[to])
 				}
 			}

@@ -2,8 +2,10 @@ package iecapp
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/iec101/asdu"
 )
 
 // This file takes the link's word on its sessions. Whatever ends one changes the
@@ -27,8 +29,11 @@ func (m *Mux) Up() {
 func (m *Mux) Down(cause error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	// A session that has answered nothing may not have sent what it had inherited.
+	m.orphaned = m.orphaned && !m.Deafness.Proven
 	m.health = health{}
 	for _, s := range m.stations {
+		m.orphaned = m.orphaned || slices.ContainsFunc(s.calls, (*Call).owed)
 		s.interrupt(cause)
 		if s.queue.held > 0 {
 			s.queue.unconfirmed = len(s.queue.events)
@@ -36,6 +41,21 @@ func (m *Mux) Down(cause error) {
 		}
 	}
 	m.pause(cause)
+}
+
+func (c *Call) owed() bool { return c.state != unsent && !c.procedure.settled[c.state] }
+
+// Mistakable reports whether something left over from an earlier session could
+// pass for the call's answer: that session still owed one, or the call is a command,
+// whose termination an earlier program may not have waited for. Once this session
+// has answered, what it inherited has come.
+func (c *Call) Mistakable() bool {
+	m := c.client.station.mux
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	t := c.header.Type.Base()
+	isCommand := t >= asdu.SingleCommand && t <= asdu.BitstringCommand
+	return !m.Deafness.Proven && !c.mode.has(Unanswered|Unconfirmed) && (m.orphaned || isCommand)
 }
 
 // Pause records that a session has ended on a link that is still there, so that

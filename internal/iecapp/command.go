@@ -12,22 +12,23 @@ import (
 // no data: commands, selections, clock, parameters and test. A termination
 // proves acceptance, so it does for a confirmation that is missing or late.
 var commandSteps = transitions{
-	sent:      {confirmation: confirmed, termination: reversed, refusal: finished, failure: finished},
+	sent:      {confirmation: confirmed, termination: reversed, refusal: refused, failure: finished},
 	confirmed: {termination: finished, refusal: finished, failure: finished},
 	reversed:  {confirmation: finished},
+	refused:   {termination: finished, failure: finished},
 }
 
 // command returns as soon as the station has accepted the request.
 var command = procedure{
 	next:    &commandSteps,
-	settled: [states]bool{confirmed: true, reversed: true, finished: true},
+	settled: [states]bool{confirmed: true, reversed: true, refused: true, finished: true},
 	hear:    (*Call).hearCommand,
 }
 
 // awaitedCommand returns when the station has carried it out.
 var awaitedCommand = procedure{
 	next:    &commandSteps,
-	settled: [states]bool{reversed: true, finished: true},
+	settled: [states]bool{reversed: true, refused: true, finished: true},
 	hear:    (*Call).hearCommand,
 }
 

@@ -259,3 +259,32 @@ func TestFullQueueDoesNotFailAControl(t *testing.T) {
 		r.must(r.client.Execute(r.Context(), switchOn))
 	})
 }
+
+func TestTerminationOfARefusedCommandIsNotTheNextOnes(t *testing.T) {
+	for _, pause := range []time.Duration{0, time.Hour} {
+		timed().onEachLink(t, func(r *rig) {
+			r.handle(func(request *asdu.ASDU) []asdu.ASDU {
+				refusal, termination := request.Clone(), request.Clone()
+				refusal.Cause, refusal.Negative, termination.Cause = asdu.ActivationCon, true, asdu.ActivationTerm
+				r.sendAfter(200*time.Millisecond, refusal)
+				return r.sendAfter(300*time.Millisecond, termination)
+			})
+			for range 3 {
+				r.wantError(r.client.Execute(r.Context(), switchOn), gridpoll.ErrRefused, "")
+				time.Sleep(pause)
+			}
+		})
+	}
+}
+
+func TestTerminationAloneCountsAfterARefusal(t *testing.T) {
+	quirky(iecsim.Quirks{NoConfirmation: true}).onEachLink(t, func(r *rig) {
+		r.once(func(request *asdu.ASDU) []asdu.ASDU {
+			refusal := request.Clone()
+			refusal.Cause = asdu.UnknownAddress
+			return []asdu.ASDU{refusal}
+		})
+		r.wantError(r.client.Execute(r.Context(), switchOn), gridpoll.ErrRefused, "")
+		r.within(timeout/2, func() { r.must(r.client.Execute(r.Context(), switchOn)) })
+	})
+}

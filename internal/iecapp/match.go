@@ -71,7 +71,7 @@ func (c *Call) take(a *asdu.ASDU, heard signal, malformed error) (then onward) {
 	s := c.client.station
 	c.noteProgress()
 	switch {
-	case c.lingers(), c.mode.has(Unconfirmed):
+	case c.lingers(), c.state == refused, c.mode.has(Unconfirmed):
 		then = toListener
 	case !c.attended && !c.probe:
 		s.mux.profile.Line().Count.LateReplies.Add(1)

@@ -15,6 +15,7 @@ const (
 	receiving               // data has come
 	reversed                // the termination has come ahead of steps that belong before it
 	terminated              // complete, though a polled station may hold more of the data
+	refused                 // turned down, though the station may terminate it all the same
 	finished                // nothing more is to come
 	states
 

@@ -8,7 +8,7 @@ import (
 )
 
 var (
-	stateNames  = [states]string{"-", "sent", "confirmed", "receiving", "reversed", "terminated", "finished"}
+	stateNames  = [states]string{"-", "sent", "confirmed", "receiving", "reversed", "terminated", "refused", "finished"}
 	signalNames = map[string]signal{
 		"con": confirmation, "refusal": refusal, "term": termination, "early": premature, "failure": failure,
 		"data": data, "last": lastData, "silence": silence, "disproof": disproof,
@@ -43,7 +43,7 @@ func TestConversations(t *testing.T) {
 		},
 		"command": {
 			"con confirmed*, con -, term finished*", "term reversed*, term -, refusal -, con finished*",
-			"refusal finished*", "failure finished*", "silence -, data -, con confirmed*, failure finished*",
+			"refusal refused*, con -, refusal -, term finished*", "failure finished*", "silence -, data -, con confirmed*, failure finished*",
 		},
 		"awaited": {
 			"con confirmed, silence -, term finished*", "term reversed*", "con confirmed, refusal finished*",

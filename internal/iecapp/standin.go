@@ -12,6 +12,10 @@ import (
 // as many lingering commands.
 const maxUnattended = 64
 
+// Some stations terminate even a command that they have refused, which would pass
+// for the success of the next. They do so within this time.
+const afterRefusal = 250 * time.Millisecond
+
 // defaultLateLimit returns how long after it is due an answer may still come. A
 // read waits that long for an earlier one's, and a 101 link empties the
 // station's queues on top of it. A control never waits it out, so it costs little.
@@ -30,8 +34,10 @@ func (c *Call) defaultLateLimit() time.Duration {
 // stops answering cannot put that off for good.
 func (c *Call) abandon() {
 	switch {
-	case c.state == terminated, c.mode.has(Unanswered):
+	case c.state == terminated, c.mode.has(Unanswered), c.state == refused && !c.mode.has(MayTerminate|Terminated):
 		c.state = finished
+	case c.state == refused:
+		c.expiry = c.progress.Add(min(afterRefusal, c.client.settings.Timeout/2) + c.transit())
 	case c.lingers():
 		c.expiry = c.lingerUntil()
 	case c.state == reversed, c.isTransfer():
@@ -55,7 +61,7 @@ func (c *Call) spent() bool {
 		return false
 	}
 	// An answer that the station had queued would have come ahead of a later request's.
-	return c.lingers() || (!m.profile.Polled && m.answeredSent.After(c.progress))
+	return c.lingers() || (!m.profile.Polled && (c.state == refused || m.answeredSent.After(c.progress)))
 }
 
 // trim drops the oldest stand-ins of controls beyond the limit. Those of reads

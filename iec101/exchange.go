@@ -71,7 +71,7 @@ func (x *exchange) suspend() outcome {
 	return outcome{sent: x.call != nil, more: true}
 }
 
-func (x *exchange) mayYield() bool { return x.wire.ControlWaits() && !x.control }
+func (x *exchange) mayYield() bool { return (x.wire.ControlWaits() || x.commandBeside()) && !x.control }
 
 // run takes the exchange on from wherever it stands.
 func (b *bus) run(ctx context.Context) (o outcome, err error) {

@@ -3,6 +3,7 @@ package iec101
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -31,18 +32,32 @@ type poller struct {
 
 // step takes a turn for the next exchange that the link needs. A listener has no call.
 func (p *poller) step(ctx context.Context, call *iecapp.Call, why purpose) (outcome, error) {
-	for {
+	for patience := time.Now().Add(p.timeout); ; {
 		// The next counted frame acknowledges the last data, so that must be handled first.
 		if err := p.mux.AwaitClear(ctx, call, p.timeout+time.Second); err != nil {
 			return outcome{}, err
 		}
-		if o, ran, err := p.turn(ctx, call, why); ran {
+		yields := (call == nil || !call.Urgent()) && time.Now().Before(patience)
+		if o, ran, err := p.turn(ctx, call, why, yields); ran {
 			return o, err
+		}
+		if yields && p.commandBeside() {
+			if err := p.wire.Sleep(ctx, maxPause); err != nil {
+				return outcome{}, err
+			}
 		}
 	}
 }
 
-func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose) (o outcome, ran bool, err error) {
+// commandBeside reports whether another station of the bus has a command under way.
+func (p *poller) commandBeside() bool {
+	return slices.ContainsFunc(*p.secondaries.Load(), func(s *secondary) bool { return s != p.secondary && s.mux.Commanding() })
+}
+
+// turn runs no exchange while the station's data waits for its handler. Nor, if it
+// yields, one that is likely to cost another station's command a time-out: a command
+// is many exchanges, with pauses between them.
+func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose, yields bool) (o outcome, ran bool, err error) {
 	if call == nil {
 		if err := p.background.Enter(ctx); err != nil {
 			return o, true, err
@@ -53,7 +68,7 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose) (o ou
 		return o, true, err
 	}
 	defer p.end()
-	if !p.mux.Clear(call) {
+	if isSilent := p.link.state == needsStatus || p.suspended.frame != nil; !p.mux.Clear(call) || yields && isSilent && p.commandBeside() {
 		return o, false, nil
 	}
 	if p.flush.Load() {

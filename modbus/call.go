@@ -38,6 +38,7 @@ type call struct {
 	redials     int       // that cost no retry
 	redialUntil time.Time // a line that breaks under the call has a time-out to come back
 
+	holdLimit  time.Time // of a model check's wait for a clear wire; zero for other reads
 	probeUntil time.Time // zero until an earlier request stands in the way
 	due        time.Time // when it no longer does
 	inQueue    bool
@@ -52,6 +53,9 @@ const maxRedials = 2
 func (c *Client) read(ctx context.Context, r *request, dst []byte) ([]byte, error) {
 	k := call{Client: c, request: *r, block: c.device.For(r.block()), data: dst, redials: maxRedials}
 	defer k.leaveQueue()
+	if line.HasteOf(ctx) != nil {
+		k.holdLimit = c.holdLimit()
+	}
 	var silence error // of the latest attempt, if it went unanswered
 	var arrived error // of the latest in which something arrived
 	for retries := 0; ; retries++ {
@@ -147,10 +151,13 @@ func (k *call) number() {
 	}
 }
 
+// holdLimit is how long a command that begins now leaves the wire clear for a late reply.
+func (c *Client) holdLimit() time.Time { return time.Now().Add(c.config.Timeout - c.config.Timeout/4) }
+
 // control sends r at most once, and nothing before it.
 func (c *Client) control(ctx context.Context, r *request, dst []byte) ([]byte, error) {
 	k := call{Client: c, request: *r, block: c.device.For(r.block()), data: dst, trust: byAge}
-	limit := time.Now().Add(c.config.Timeout - c.config.Timeout/4)
+	limit := c.holdLimit()
 	for redials := maxRedials; ; redials-- {
 		result, sent, err := k.controlTurn(ctx, limit)
 		switch {

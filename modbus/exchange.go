@@ -26,7 +26,7 @@ type hold struct {
 }
 
 // settle waits out the hold and the silence between frames, and drops all input.
-// A control waits only until its limit, which is zero for a read.
+// A control and its model check wait only until limit, which is zero for other reads.
 func (c *Client) settle(ctx context.Context, conn *line.Conn, r *request, limit time.Time) error {
 	l := c.line
 	l.framing.expectNothing()
@@ -40,7 +40,7 @@ func (c *Client) settle(ctx context.Context, conn *line.Conn, r *request, limit 
 	if l.numbered() && !r.control && gap == 0 && conn.Buffered() == 0 {
 		return nil
 	}
-	if r.control && l.hold.until.After(limit) {
+	if !limit.IsZero() && l.hold.until.After(limit) {
 		l.hold.until = limit
 	}
 	for !l.hold.until.IsZero() {
@@ -194,6 +194,11 @@ func (x *exchange) match(ctx context.Context, got reply) bool {
 	}
 	// A probe's reply only has to rule something out.
 	if rivals.IsZero() && previous.IsZero() || r.op == opProbe {
+		x.accept(got.pdu)
+		return true
+	}
+	if haste := line.HasteOf(ctx); haste != nil {
+		haste.Doubt()
 		x.accept(got.pdu)
 		return true
 	}

@@ -17,13 +17,13 @@ func (k *call) prepare(ctx context.Context, conn *line.Conn) (outcome, error) {
 		k.needs = min(k.config.Timeout/2, time.Until(end)/10*9)
 	}
 	for waited := !l.hold.until.IsZero(); ; waited = true {
-		if err := k.settle(ctx, conn, &k.request, time.Time{}); err != nil {
+		if err := k.settle(ctx, conn, &k.request, k.holdLimit); err != nil {
 			return k.notSent(conn, err), err
 		}
 		if waited && l.wire.ControlWaits() && !line.IsUrgent(ctx) {
 			return deferred, nil
 		}
-		if len(l.owed.of(k.unit)) == 0 {
+		if len(l.owed.of(k.unit)) == 0 || line.HasteOf(ctx) != nil {
 			return ready, nil
 		}
 		next, known, result := k.nextProbe(ctx)

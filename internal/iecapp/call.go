@@ -106,6 +106,18 @@ func (c *Call) Urgent() bool {
 	return c.urgent || slices.ContainsFunc(s.calls, func(other *Call) bool { return other.urgent && other.state == unsent })
 }
 
+// Commanding reports whether a call that belongs to a command is under way.
+func (m *Mux) Commanding() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, s := range m.stations {
+		if slices.ContainsFunc(s.calls, func(c *Call) bool { return c.urgent && c.attended }) {
+			return true
+		}
+	}
+	return false
+}
+
 // LinkWait returns how long the call waits for a line that is down.
 func (c *Call) LinkWait(ctx context.Context) time.Duration {
 	if deadline, ok := ctx.Deadline(); ok && !c.FailFast() && !c.bound {

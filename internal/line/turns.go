@@ -3,6 +3,7 @@ package line
 import (
 	"context"
 	"sync/atomic"
+	"time"
 
 	"github.com/gridpoll/gridpoll"
 )
@@ -16,15 +17,26 @@ const (
 	Control Priority = true // goes ahead of waiting polls
 )
 
-// After this many urgent turns in a row, the longest waiter has one.
-const maxUrgentRun = 4
+const (
+	// After this many urgent turns in a row, the longest waiter has one.
+	maxUrgentRun = 4
+	// A command takes several turns: the model check, a select, the control. Between
+	// them the wire is kept for this long, or a poll of a dead device could cost it a
+	// time-out at each step.
+	keptForCommand = 20 * time.Millisecond
+	maxKeptRun     = 12
+)
 
 // turns is a fair lock made of channels, so that waiting can be cancelled.
 type turns struct {
-	free      chan struct{} // holds the token while nobody has the turn
-	urgent    chan struct{} // hands the token straight to an urgent waiter
-	urgentRun int           // belongs to whoever has the turn
-	controls  atomic.Int32  // urgent waiters
+	free     chan struct{} // holds the token while nobody has the turn
+	urgent   chan struct{} // hands the token straight to an urgent waiter
+	controls atomic.Int32  // urgent waiters
+	polls    atomic.Int32  // the others
+
+	// These belong to whoever has the turn.
+	holder             context.Context
+	urgentRun, keptRun int
 }
 
 func newTurns() turns {
@@ -57,6 +69,7 @@ func (l *Line) Acquire(ctx context.Context, priority Priority) error {
 	}
 	select {
 	case <-l.turns.free:
+		l.turns.holder = ctx
 		return nil
 	default:
 	}
@@ -64,20 +77,21 @@ func (l *Line) Acquire(ctx context.Context, priority Priority) error {
 		priority = override
 	}
 	var urgent chan struct{}
+	waiters := &l.turns.polls
 	if priority == Control {
-		urgent = l.turns.urgent
-		l.turns.controls.Add(1)
-		defer l.turns.controls.Add(-1)
+		urgent, waiters = l.turns.urgent, &l.turns.controls
 	}
+	waiters.Add(1)
+	defer waiters.Add(-1)
 	select {
 	case <-l.turns.free:
 	case <-urgent:
-		l.turns.urgentRun++
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-l.life.Done():
 		return gridpoll.ErrClosed
 	}
+	l.turns.holder = ctx
 	return nil
 }
 
@@ -87,15 +101,39 @@ func (l *Line) ControlWaits() bool { return l.turns.controls.Load() > 0 }
 
 // Release ends the turn.
 func (l *Line) Release() {
-	if l.turns.urgentRun < maxUrgentRun {
+	t := &l.turns
+	holder := t.holder
+	t.holder = nil
+	if t.urgentRun++; t.urgentRun <= maxUrgentRun {
 		select {
-		case l.turns.urgent <- struct{}{}:
+		case t.urgent <- struct{}{}:
 			return
 		default:
+			t.urgentRun--
+		}
+		if t.polls.Load() > 0 && t.keptRun < maxKeptRun && IsUrgent(holder) {
+			t.keptRun++
+			go t.keep(l.life)
+			return
 		}
 	}
-	l.turns.urgentRun = 0
-	l.turns.free <- struct{}{}
+	t.open()
+}
+
+// keep offers the turn to urgent callers alone, for a moment.
+func (t *turns) keep(life context.Context) {
+	select {
+	case t.urgent <- struct{}{}:
+		return
+	case <-time.After(keptForCommand):
+	case <-life.Done():
+	}
+	t.open()
+}
+
+func (t *turns) open() {
+	t.urgentRun, t.keptRun = 0, 0
+	t.free <- struct{}{}
 }
 
 // Begin connects and takes a turn. Unless it fails, call Release afterwards.

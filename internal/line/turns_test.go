@@ -37,7 +37,7 @@ func served(t *testing.T, callers string) string {
 		synctest.Wait()
 	}
 	l.Release()
-	synctest.Wait()
+	time.Sleep(time.Second)
 	return order.String()
 }
 
@@ -49,6 +49,39 @@ func TestTurnsAreFair(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestACommandKeepsTheWireBetweenItsSteps(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, command := open(t, "tcp://a:1", line.Config{}), line.Urgent(t.Context())
+		polled := make(chan struct{})
+		for steps := 0; ; steps++ {
+			if err := l.Acquire(command, line.Normal); err != nil {
+				t.Fatal(err)
+			}
+			select {
+			case <-polled:
+				if steps < 3 {
+					t.Errorf("a poll came in after %d steps", steps)
+				}
+				return
+			default:
+			}
+			if steps == 0 {
+				go func() {
+					if l.Acquire(t.Context(), line.Normal) == nil {
+						close(polled)
+						l.Release()
+					}
+				}()
+			} else if steps > 20 {
+				t.Fatal("a long command starves the polls")
+			}
+			synctest.Wait()
+			l.Release()
+			time.Sleep(time.Millisecond)
+		}
+	})
 }
 
 func TestAWaitForATurnCanBeCancelled(t *testing.T) {

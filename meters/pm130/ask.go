@@ -18,12 +18,12 @@ const (
 
 // ask runs one read command, into buffer's room. A Read takes several, so on a bad
 // line it would never finish if one fault undid them all. A meter that was already
-// silent is asked once. So is one that is being commanded: after a break, another
-// device may be there than the one whose model was checked. Nor is a read repeated
-// that a held event has kept from its answer.
+// silent is asked once. So is one that is being commanded, once its model has been
+// checked: after a break, another device may be there. Nor is a read repeated that a
+// held event has kept from its answer.
 func (m *Meter) ask(ctx context.Context, buffer []asdu.Object, first, count int) ([]asdu.Object, error) {
 	retries := cmp.Or(m.config.Retries, defaultRetries)
-	if !m.answering.Load() || line.IsUrgent(ctx) {
+	if !m.answering.Load() || line.IsUrgent(ctx) && line.HasteOf(ctx) == nil {
 		retries = 0
 	}
 	for start := time.Now(); ; retries-- {

@@ -22,7 +22,8 @@ const lockWithin = 3 * time.Second
 // only what the model ID shows, which costs one request rather than up to ten.
 func (m *Meter) command(ctx context.Context, op string, run func(context.Context, *setup) error) error {
 	ctx = line.Urgent(ctx)
-	s, err := m.identify(ctx)
+	hasty, _ := line.Hasty(ctx) // IEC 60870 doubts no answer that it returns
+	s, err := m.identify(hasty)
 	if err != nil {
 		return m.wrap(op, fail.NotSent(err))
 	}

@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
 	"unicode"
 
+	"github.com/gridpoll/gridpoll/internal/line"
 	"github.com/gridpoll/gridpoll/meters"
 	"github.com/gridpoll/gridpoll/meters/internal/reader"
 )
@@ -208,6 +210,18 @@ func (m *source) identify(ctx context.Context) (known recognised, err error) {
 		known = known || recognised(c.names(found))
 	}
 	return known, nil
+}
+
+var errUnproven = errors.New("a reply that may be another request's proves nothing here")
+
+// checkModel is identify before a control. A late reply could pass a check that only
+// rules devices out, or one check for another.
+func (m *source) checkModel(ctx context.Context) error {
+	known, err := m.identify(ctx)
+	if err == nil && line.HasteOf(ctx).Doubted() && (!bool(known) || len(m.list.checks) > 1) {
+		return errUnproven
+	}
+	return err
 }
 
 // inspector makes identity checks by an ordinary poll of one point.

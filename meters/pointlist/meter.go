@@ -157,10 +157,7 @@ func (m *Meter) operate(ctx context.Context, op string, relay int, on bool, widt
 	if !ok {
 		return m.source.Wrap(op, fail.NotSent(&noControlError{relay}))
 	}
-	ctx, err := m.reader.BeginControl(ctx, func(ctx context.Context) error {
-		_, err := m.source.identify(ctx)
-		return err
-	})
+	ctx, err := m.reader.BeginControl(ctx, m.source.checkModel)
 	if err == nil {
 		err = m.source.device.operate(ctx, c, on, width)
 	}

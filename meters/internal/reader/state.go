@@ -56,7 +56,11 @@ func (r *Reader[Setup, Spec]) BeginControl(ctx context.Context, checkModel func(
 		return nil, fail.NotSent(err)
 	}
 	ctx = line.Urgent(ctx)
-	err := checkModel(ctx)
+	hasty, haste := line.Hasty(ctx)
+	err := checkModel(hasty)
+	if err != nil && haste.Doubted() {
+		err = checkModel(ctx)
+	}
 	if err != nil && ctx.Err() == nil {
 		r.Invalidate() // the meter is away, or is another
 	}
@@ -100,7 +104,9 @@ func (r *Reader[Setup, Spec]) load(ctx context.Context) (*State[Setup, Spec], er
 
 		var err error
 		if state.Setup, state.Table, err = r.source.Load(ctx); err != nil {
-			r.state.Store(nil)
+			if ctx.Err() == nil { // a caller that leaves shows nothing of the meter
+				r.state.Store(nil)
+			}
 			return nil, err
 		}
 		// A Load that straddles a change may mix two setups, unless two in a row agree.

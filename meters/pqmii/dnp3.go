@@ -65,7 +65,7 @@ func (o *outstation) readOnce(ctx context.Context, points []*pqmiimap.DNP3Point)
 		wants[i] = want(p.Group, p.Index)
 	}
 	values := make(map[*pqmiimap.DNP3Point]float64, len(points))
-	err := dnp3meter.NewFetch(o.client, dnp3Rules, wants).Run(ctx, func(i int, sent *dnp3.Point) {
+	err := dnp3meter.ReadOnce(ctx, o.client, dnp3Rules, wants, func(i int, sent *dnp3.Point) {
 		var r meters.Reading
 		if receive(&r, points[i], sent); r.Quality == meters.Good {
 			values[points[i]] = r.Value

@@ -107,6 +107,7 @@ func (l *List[Block]) readEach(ctx context.Context, read func(Block) error) erro
 	var (
 		refusal  error
 		silence  error // that no answer has followed yet
+		opinions int   // how many more blocks may follow it in vain
 		answered = -1  // a block that has been read
 	)
 	for i, end := 0, len(l.queue); i < end; {
@@ -129,14 +130,19 @@ func (l *List[Block]) readEach(ctx context.Context, read func(Block) error) erro
 		default:
 			silent := l.queue[i]
 			l.queue = append(slices.Delete(l.queue, i, i+1), silent)
-			end--
-			if expected && answered >= 0 {
+			if end--; expected && answered >= 0 {
+				l.postpone(l.queue[i:end])
 				return nil
 			}
-			if silence != nil || !l.rules.SecondOpinion || ctx.Err() != nil {
+			if opinions--; silence == nil {
+				opinions = l.opinionsOn(&silent)
+			}
+			if len(l.queue) == 1 && !silent.served && l.split(0, 0) { // only its parts can show that the device answers
+				end = len(l.queue)
+			}
+			if silence = err; opinions <= 0 || ctx.Err() != nil {
 				return err
 			}
-			silence = err
 		}
 	}
 	switch {
@@ -151,6 +157,35 @@ func (l *List[Block]) readEach(ctx context.Context, read func(Block) error) erro
 	return nil
 }
 
+// opinionsOn is how many other blocks may follow a silence before the device counts as
+// dead. That is the likely cause if the block has been answered before. If it never
+// has, the device has just answered for its setup, and may well ignore this one.
+func (l *List[Block]) opinionsOn(silent *entry[Block]) int {
+	switch {
+	case !silent.served:
+		return 2
+	case l.rules.SecondOpinion:
+		return 1
+	}
+	return 0
+}
+
+// postpone leaves blocks to the end of the poll, where only the ignored ones are spared.
+func (l *List[Block]) postpone(unasked []entry[Block]) {
+	for i := range unasked {
+		unasked[i].missed = !l.isIgnored(&unasked[i])
+	}
+}
+
+// split replaces a silent block by its parts, if it has any.
+func (l *List[Block]) split(i, misses int) bool {
+	parts := l.rules.Split(l.queue[i].block)
+	if len(parts) > 1 {
+		l.queue, l.rejoin = slices.Replace(l.queue, i, i+1, entries(parts, misses)...), time.Now().Add(rejoinAfter)
+	}
+	return len(parts) > 1
+}
+
 // isSilence counts the caller's deadline too, which may be shorter than the time-out.
 func isSilence(err error) bool {
 	return errors.Is(err, gridpoll.ErrTimeout) || errors.Is(err, context.DeadlineExceeded)
@@ -163,11 +198,8 @@ func (l *List[Block]) regroup() {
 	}
 	for i := len(l.queue) - 1; i >= 0; i-- {
 		e := l.queue[i]
-		if l.queue[i].missed = false; !e.missed || !l.isIgnored(&e) {
-			continue
-		}
-		if parts := l.rules.Split(e.block); len(parts) > 1 {
-			l.queue, l.rejoin = slices.Replace(l.queue, i, i+1, entries(parts, e.misses)...), time.Now().Add(rejoinAfter)
+		if l.queue[i].missed = false; e.missed && l.isIgnored(&e) {
+			l.split(i, e.misses)
 		}
 	}
 }

@@ -54,10 +54,12 @@ func TestPolls(t *testing.T) {
 		"a silent block goes last":       {"a b c", true, []poll{{"a", "", "a b c a", nil}, {"a", "", "b c a", nil}, {"", "", "b c a", nil}}},
 		"the last block needs a witness": {"a b", true, []poll{{"b", "", "a b a b", nil}, {"b", "", "a b", nil}}},
 		"noise fails a poll first":       {"a b", true, []poll{{"", "", "a b", nil}, {"a", "", "a b a", silent}, {"a", "", "b a a", nil}, {"a", "", "b a", nil}}},
-		"a dead device costs two":        {"a b c d", true, []poll{{"abcd", "", "a b", silent}, {"", "", "c d a b", nil}}},
-		"or one":                         {"a b c", false, []poll{{"abc", "", "a", silent}, {"a", "", "b c a", nil}}},
-		"silent blocks take turns":       {"a b c", true, []poll{{"ab", "", "a b", silent}, {"ab", "", "c a", nil}, {"ab", "", "c b", nil}, {"", "", "c a b", nil}}},
-		"silence splits a block":         {"ab", true, []poll{{"a", "", "ab", silent}, {"a", "", "ab", silent}, {"a", "", "a b", nil}, {"a", "", "b a", nil}}},
+		"a dead device costs two":        {"a b c d", true, []poll{{"", "", "a b c d", nil}, {"abcd", "", "a b", silent}, {"", "", "c d a b", nil}}},
+		"or one":                         {"a b c", false, []poll{{"", "", "a b c", nil}, {"abc", "", "a", silent}, {"a", "", "b c a", nil}}},
+		"or three at first":              {"a b c d", false, []poll{{"abcd", "", "a b c", silent}}},
+		"silent blocks take turns":       {"a b c", true, []poll{{"ab", "", "a b c a b", nil}, {"ab", "", "c a", nil}, {"ab", "", "c b", nil}, {"", "", "c a b", nil}}},
+		"noise leaves none unasked":      {"a b c", true, []poll{{"", "", "a b c", nil}, {"ab", "", "a b", silent}, {"a", "", "c a b a", silent}}},
+		"silence splits a block":         {"abcd", false, []poll{{"a", "", "abcd ab cd ab", nil}, {"a", "", "cd a", nil}, {"a", "", "cd b a", nil}}},
 		"a refusal splits it at once":    {"abcd e", true, []poll{{"", "c", "abcd ab cd c d e", nil}, {"", "c", "ab c d e", nil}}},
 		"refusing all is an error":       {"ab", true, []poll{{"", "ab", "ab a b", refused}, {"", "", "ab", nil}}},
 	} {
@@ -73,10 +75,8 @@ func TestPolls(t *testing.T) {
 func TestWhatSilenceSplitIsJoinedAgain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		list := newList("ab", false)
-		for range 2 {
-			poll{"a", "", "ab", gridpoll.ErrTimeout}.check(t, list)
-		}
-		poll{asked: "a b"}.check(t, list)
+		poll{"a", "", "ab a b a", nil}.check(t, list)
+		poll{asked: "b a"}.check(t, list)
 		time.Sleep(11 * time.Minute)
 		poll{asked: "ab"}.check(t, list)
 	})

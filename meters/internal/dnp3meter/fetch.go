@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/backoff"
 	"github.com/gridpoll/gridpoll/meters/internal/blocks"
@@ -47,13 +48,23 @@ func (w wanted) key() int { return key(w.Type(), w.Index) }
 
 // NewFetch prepares to read wants, which may repeat and be in any order.
 func NewFetch(client *dnp3.Client, rules Rules, wants []Want) *Fetch {
+	answersAll := func(error) bool { return false } // a part deals with refusals itself
+	return &Fetch{blocks.New([]*part{newPart(client, rules, wants)}, blocks.Rules[*part]{Refused: answersAll, Split: (*part).halves})}
+}
+
+// ReadOnce is a Fetch for a setup. Silence fails it, since a setting that is left out
+// would pass for one that the device lacks.
+func ReadOnce(ctx context.Context, client *dnp3.Client, rules Rules, wants []Want, visit Visit) error {
+	return newPart(client, rules, wants).run(ctx, visit)
+}
+
+func newPart(client *dnp3.Client, rules Rules, wants []Want) *part {
 	f := &part{client: client, rules: rules, wanted: make([]wanted, len(wants))}
 	for i, w := range wants {
 		f.wanted[i] = wanted{w, int32(i)}
 	}
 	slices.SortFunc(f.wanted, func(a, b wanted) int { return cmp.Compare(a.key(), b.key()) })
-	answersAll := func(error) bool { return false } // a part deals with refusals itself
-	return &Fetch{blocks.New([]*part{f}, blocks.Rules[*part]{Refused: answersAll, Split: (*part).halves})}
+	return f
 }
 
 // halves parts the points of one type from the rest, or else cuts them in the middle.
@@ -73,10 +84,21 @@ func (f *part) halves() []*part {
 type Visit func(position int, p *dnp3.Point)
 
 // Run visits each wanted point that the device sends. Those that it leaves out
-// or refuses are not visited, and are no error. Nor, after a few failed calls, are
-// those that it ignores while it sends others. A steady Run allocates nothing.
+// or refuses are not visited, and are no error. Nor are those that it ignores
+// while it sends others. A steady Run allocates nothing.
 func (f *Fetch) Run(ctx context.Context, visit Visit) error {
-	return f.parts.Run(ctx, func(p *part) error { return p.run(ctx, visit) })
+	silent := false
+	return f.parts.Run(ctx, func(p *part) (err error) {
+		// A run of unanswered reads would pass for a dead connection.
+		if silent {
+			err = p.client.LinkStatus(ctx)
+		}
+		if err == nil {
+			err = p.run(ctx, visit)
+		}
+		silent = errors.Is(err, gridpoll.ErrTimeout)
+		return err
+	})
 }
 
 func (f *part) run(ctx context.Context, visit Visit) error {

@@ -141,12 +141,11 @@ func TestAnIgnoredTypeLeavesTheOthers(t *testing.T) {
 		}})
 		d := &device{client: st.Connect(t, o, dnp3.Config{}).Client}
 		f := dnp3meter.NewFetch(d.client, dnp3meter.Rules{}, append(wants(dnp3.AnalogInput.Static(3), 1, 2), wants(dnp3.Counter.Static(5), 1)...))
-		for range 3 {
-			if err := f.Run(t.Context(), func(int, *dnp3.Point) {}); !errors.Is(err, gridpoll.ErrTimeout) {
-				t.Fatal(err)
-			}
+		d.run(t, f, 1, 2, -1)
+		d.run(t, f, 1, 2, -1)
+		all := append(wants(dnp3.AnalogInput.Static(3), 1, 2), wants(dnp3.Counter.Static(5), 1)...)
+		if err := dnp3meter.ReadOnce(t.Context(), d.client, dnp3meter.Rules{}, all, func(int, *dnp3.Point) {}); !errors.Is(err, gridpoll.ErrTimeout) {
+			t.Errorf("a setup with an ignored setting gave %v", err)
 		}
-		d.run(t, f, 1, 2, -1)
-		d.run(t, f, 1, 2, -1)
 	})
 }

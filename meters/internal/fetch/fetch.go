@@ -82,8 +82,7 @@ type Fetcher struct {
 	failures int // Runs in a row that found the device silent
 
 	silenceTakes time.Duration // as it did last time
-	quietFor     time.Duration // the rest of the ignored values
-	quietUntil   time.Time
+	quietSince   time.Time     // when a value was last ignored
 
 	splitFor time.Duration
 	mergeAt  time.Time // zero while the blocks are as planned
@@ -97,7 +96,7 @@ func New(values []plan.Span, rules plan.Rules, witness *Witness) *Fetcher {
 }
 
 func (f *Fetcher) merge() {
-	f.blocks, f.searches, f.mergeAt, f.quietFor = f.plan(f.values), nil, time.Time{}, 0
+	f.blocks, f.searches, f.mergeAt = f.plan(f.values), nil, time.Time{}
 }
 
 // plan returns the cheapest blocks for sorted values.

@@ -71,8 +71,8 @@ func (r *run) all(ctx context.Context) error {
 			}
 		}
 	}
-	// Each ignored value costs a time-out, so they share one rest, and take turns.
-	if b := r.longestResting(ignored); b != nil && r.silences == 0 && r.hasTime(ctx) && !time.Now().Before(r.quietUntil) {
+	// Each ignored value costs a time-out, so they take turns, with a rest after each.
+	if b := r.leastIgnored(); b != nil && r.silences == 0 && r.hasTime(ctx) && time.Since(r.quietSince) >= b.rest {
 		if err := r.try(ctx, b); err != nil {
 			return err
 		}
@@ -103,6 +103,17 @@ func (f *Fetcher) longestResting(s state) (longest *block) {
 		}
 	}
 	return longest
+}
+
+// leastIgnored returns the value that has been ignored least often. It may have been
+// lost to noise, and must not wait as long as those that are never answered.
+func (f *Fetcher) leastIgnored() (least *block) {
+	for _, b := range f.blocks {
+		if b.state == ignored && (least == nil || cmp.Or(cmp.Compare(b.rest, least.rest), b.until.Compare(least.until)) < 0) {
+			least = b
+		}
+	}
+	return least
 }
 
 // try reads one block, and moves it to its next state.
@@ -140,9 +151,9 @@ func (r *run) try(ctx context.Context, b *block) error {
 	case outcome == Unanswered:
 		r.ignored++
 		if b.state != working { // one that has worked gets another chance at once
-			r.quietFor = rests.After(r.quietFor)
+			b.rest = rests.After(b.rest)
 		}
-		b.state, b.until, r.quietUntil = ignored, time.Now(), time.Now().Add(r.quietFor)
+		b.state, b.until, r.quietSince = ignored, time.Now(), time.Now()
 	default:
 		if b.state != working {
 			b.rest = rests.After(b.rest)

@@ -68,7 +68,7 @@ func wants(v dnp3.Variation, indexes []int) []dnp3meter.Want {
 // two registers at most, and all gaps that small are listed as reserved.
 func (m *Meter) registers(ctx context.Context, wants []dnp3meter.Want) (Registers, error) {
 	r := make(Registers, len(wants))
-	err := dnp3meter.NewFetch(m.client, dnp3meter.Rules{}, wants).Run(ctx, func(i int, p *dnp3.Point) {
+	err := dnp3meter.ReadOnce(ctx, m.client, dnp3meter.Rules{}, wants, func(i int, p *dnp3.Point) {
 		// One that comes in 16 bits all the same is of no use if it may be clipped.
 		clipped := p.Variation != wants[i].Variation && p.Value == 32767
 		if p.Good() && !clipped {

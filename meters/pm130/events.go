@@ -34,6 +34,7 @@ func (m *Meter) Events(ctx context.Context, handle func(meters.Event) error) err
 	}
 	m.needAliases()
 	s := &stream{m: m, handle: handle, reportDue: make(chan struct{}, 1)}
+	s.stateAtStop = sync.OnceValue(func() *state { return m.reader.Known(setupGrace) })
 	return m.holding(func() error { return m.reader.UntilClosed(ctx, op, s.run) })
 }
 
@@ -45,6 +46,10 @@ type stream struct {
 	restart   change      // the last end of initialization
 	checkMap  time.Time   // data that arrives after it has the point map read again
 	failed    atomic.Bool // the handler or the upkeep has, so the handler is called no more
+
+	// stateAtStop scales all that is left at a stop, which had arrived by then. The
+	// meter cannot be read any more, and a handler that tries casts the setup in doubt.
+	stateAtStop func() *state
 }
 
 // batch is the objects of one ASDU that the handler has yet to take.
@@ -112,7 +117,7 @@ func (s *stream) receiveValues(ctx context.Context, e *station.Event) error {
 	state, err := s.awaitState(ctx)
 	if err != nil && ctx.Err() != nil && !s.failed.Load() {
 		// The stream is being stopped, and the meter may not send these again.
-		if state = s.m.reader.Known(setupGrace); state == nil {
+		if state = s.stateAtStop(); state == nil {
 			return s.deliverUnscaled(b.kind, b)
 		}
 	} else if err != nil {

@@ -27,7 +27,7 @@ type Meter interface {
 	// They come in the variations set in the meter, so they may be coarse or clipped.
 	ReadClass0(ctx context.Context) ([]meters.Reading, error)
 	// Events polls. Classes 1 to 3 come as changes, and class 0 as reports. A wrong
-	// model or a refused poll ends it.
+	// model, or the refusal of all three classes, ends it.
 	meters.EventSource
 
 	meters.Identifier

@@ -37,7 +37,7 @@ type Stream struct {
 }
 
 // Run implements [meters.EventSource]. Besides the context and the handler, only
-// a closed line, a wrong model or a refused poll ends it.
+// a closed line, a wrong model or the refusal of every class of events ends it.
 func (s Stream) Run(ctx context.Context, handle func(meters.Event) error) error {
 	if handle == nil {
 		return Wrap(s.Client, "events", fail.Invalid("the handler is nil"))
@@ -78,12 +78,16 @@ type streaming struct {
 	// Whatever the meter sends next was measured under settled's setup or a later one.
 	settled Decoder
 
+	lacks   dnp3.Classes // of events: it refuses a poll that names one
+	batches int          // that have brought events
+	lacksAt uint64       // the generation in which that was found
+
 	reported   time.Time // zero: a report is due
 	generation uint64    // at that report
 }
 
 func (r *streaming) round(ctx context.Context) error {
-	if err := r.poll(ctx, dnp3.EventClasses); err != nil || !r.isReportDue() {
+	if err := r.pollEvents(ctx); err != nil || !r.isReportDue() {
 		return err
 	}
 	generation := r.Client.Generation()
@@ -95,6 +99,34 @@ func (r *streaming) round(ctx context.Context) error {
 		return nil // no points are assigned to class 0
 	}
 	return err
+}
+
+// pollEvents asks for the classes that the outstation has.
+func (r *streaming) pollEvents(ctx context.Context) error {
+	generation := r.Client.Generation()
+	if r.lacksAt != generation {
+		r.lacks = 0
+	}
+	refusal := r.poll(ctx, dnp3.EventClasses&^r.lacks)
+	if r.declined != nil || !isRefusal(refusal) {
+		return refusal
+	}
+	var lacks dnp3.Classes
+	for _, class := range [...]dnp3.Classes{dnp3.Class1, dnp3.Class2, dnp3.Class3} {
+		// After an overflow the client reads all classes, so the refusal may be another's.
+		overflowed, batches := r.Client.IIN().Has(dnp3.IINOverflow), r.batches
+		switch err := r.poll(ctx, class); {
+		case r.declined != nil, err != nil && !isRefusal(err):
+			return err
+		case err != nil && !overflowed && batches == r.batches:
+			lacks |= class
+		}
+	}
+	if lacks == dnp3.EventClasses {
+		return refusal
+	}
+	r.lacks, r.lacksAt = lacks, generation
+	return nil
 }
 
 func (r *streaming) isReportDue() bool {
@@ -114,6 +146,9 @@ func (r *streaming) poll(ctx context.Context, classes dnp3.Classes) error {
 		r.settled = decode
 	}
 	err = r.Client.Poll(ctx, func(batch dnp3.Batch) (err error) {
+		if len(batch.Events) > 0 || batch.Lost {
+			r.batches++
+		}
 		if r.Inspect != nil {
 			r.Inspect(batch)
 		}
@@ -124,7 +159,7 @@ func (r *streaming) poll(ctx context.Context, classes dnp3.Classes) error {
 		r.declined = r.deliver(batch, decode)
 		return r.declined
 	}, classes)
-	if err == nil && classes == dnp3.EventClasses {
+	if err == nil && classes == dnp3.EventClasses&^r.lacks {
 		r.settled = decode
 	}
 	return err

@@ -38,8 +38,12 @@ func TestCampaign(t *testing.T) {
 	var counts tally
 	seed := *campaignSeed
 	for ; counts.good.Load() < *campaignReadings && !t.Failed(); seed++ {
+		before := counts.good.Load()
 		for i, w := range ways {
 			inBubble(t, fmt.Sprint(w.name, "/", seed), func(t *testing.T) { newCampaign(t, w, seed*100+uint64(i), &counts).run() })
+		}
+		if counts.good.Load() == before { // -run matches none of this seed's
+			break
 		}
 	}
 	t.Logf("%d seeds: %d good registers, %d failed reads, %d writes confirmed and %d not",

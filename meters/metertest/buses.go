@@ -54,8 +54,7 @@ func iecSlave(station *iecsim.Station, restart func()) slave {
 func modbusSlave(bus *modbussim.Bus, address uint8, unit modbussim.Unit, restart func()) slave {
 	bus.Attach(address, unit)
 	return slave{restart, modbusTables, func(q Quirks, ignored places) {
-		bus.SetQuirks(address, modbussim.Quirks{Busy: q.Modbus.Busy})
-		bus.Attach(address, modbussim.UnitFunc(func(request []byte) []byte { return q.Modbus.handle(unit, ignored, request) }))
+		bus.Attach(address, &quirkyUnit{Unit: unit, ModbusQuirks: q.Modbus, ignored: ignored})
 	}}
 }
 

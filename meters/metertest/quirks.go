@@ -140,13 +140,22 @@ func (all places) within(table uint8, first, count int) bool {
 	return slices.ContainsFunc(all, func(p place) bool { return p.table == table && p.number >= first && p.number < first+count })
 }
 
-// handle answers a request as unit would with these quirks, but for Busy.
-func (q ModbusQuirks) handle(unit modbussim.Unit, ignored places, request []byte) []byte {
+type quirkyUnit struct {
+	modbussim.Unit
+	ModbusQuirks
+	ignored  places
+	requests int
+}
+
+func (q *quirkyUnit) Handle(request []byte) []byte {
 	word := func(at int) int { return int(request[at])<<8 | int(request[at+1]) }
-	if len(request) == 5 && ignored.within(request[0], word(1), word(3)) {
+	if len(request) == 5 && q.ignored.within(request[0], word(1), word(3)) {
 		return nil
 	}
-	reply := unit.Handle(request)
+	if q.requests++; q.Busy > 0 && q.requests%q.Busy == 0 {
+		return modbussim.Exception(request, modbussim.DeviceBusy)
+	}
+	reply := q.Unit.Handle(request)
 	for _, code := range [...]uint8{modbussim.IllegalFunction, modbussim.IllegalDataAddress, modbussim.IllegalDataValue} {
 		if q.NoExceptions && slices.Equal(reply, modbussim.Exception(request, code)) {
 			return nil

@@ -1,11 +1,14 @@
 package energy
 
-import "time"
+import (
+	"iter"
+	"time"
+)
 
 // curve reads the total at rising times off a series of marks.
 type curve struct {
-	next      func() (Mark, bool)
-	tolerance time.Duration
+	next func() (Mark, bool)
+	grid Grid
 
 	before, after       Mark // around the time reached
 	hasBefore, hasAfter bool
@@ -16,8 +19,8 @@ type level struct {
 	quality Quality
 }
 
-func newCurve(next func() (Mark, bool), tolerance time.Duration) *curve {
-	c := &curve{next: next, tolerance: tolerance}
+func newCurve(next func() (Mark, bool), grid Grid) *curve {
+	c := &curve{next: next, grid: grid}
 	c.after, c.hasAfter = next()
 	return c
 }
@@ -37,7 +40,7 @@ func (c *curve) advance(t time.Time) (at level, whole bool) {
 		return c.between(t), whole && c.after.Change.Complete()
 	case c.hasBefore: // more may be consumed before the next mark
 		return level{c.before.Total, Incomplete}, whole
-	case c.hasAfter && c.after.Time.Sub(t) <= c.tolerance/10: // the first poll, on its boundary
+	case c.hasAfter && c.after.Time.Sub(t) <= c.grid.tolerance(0)/10: // the first poll, on its boundary
 		return level{c.after.Total, Measured}, whole
 	}
 	return level{c.after.Total, Incomplete}, whole
@@ -55,8 +58,45 @@ func (c *curve) between(t time.Time) level {
 	since, until := t.Sub(c.before.Time), c.after.Time.Sub(t)
 	share := since.Seconds() / (since.Seconds() + until.Seconds())
 	at := level{min(c.before.Total+share*(c.after.Total-c.before.Total), c.after.Total), Estimated}
-	if min(since, until) <= c.tolerance {
+	if min(since, until) <= c.grid.tolerance(c.after.Time.Sub(c.before.Time)) {
 		at.quality = Measured
 	}
 	return at
+}
+
+// withoutLongGlitches leaves out the marks from a reset or an exchange up to its
+// return, since they were no readings of the counter.
+func withoutLongGlitches(marks iter.Seq[Mark]) iter.Seq[Mark] {
+	return func(yield func(Mark) bool) {
+		var (
+			open  []Mark // from a break that may yet be undone
+			risen int
+		)
+		flush := func() bool {
+			for _, mark := range open {
+				if !yield(mark) {
+					return false
+				}
+			}
+			open, risen = open[:0], 0
+			return true
+		}
+		for mark := range marks {
+			switch {
+			case mark.Change == Return:
+				open = open[:0]
+			case mark.Change == Reset, mark.Change == Exchange:
+				if !flush() {
+					return
+				}
+			case len(open) > 0 && mark.Total > open[len(open)-1].Total:
+				risen++
+			}
+			open = append(open, mark)
+			if first := open[0].Change; (first != Reset && first != Exchange || risen > formerRises) && !flush() {
+				return
+			}
+		}
+		flush()
+	}
 }

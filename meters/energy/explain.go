@@ -1,10 +1,16 @@
 package energy
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// A lasting rise of up to this many times the highest rate is consumption.
 	leapFactor = 1000
+	// The same for one rise between close readings, amid ordinary counting.
+	jumpFactor = 100
+	jumpSpan   = time.Minute
 	// A counter that has risen this often since a reset will not return.
 	formerRises = 10
 )
@@ -23,7 +29,7 @@ func (c tracker) explain(held []Sample) (Change, float64) {
 		}
 	}
 	if rise >= 0 {
-		if c.canBeConsumed(rise, s, pace) {
+		if c.canBeConsumed(rise, s, pace) && !c.isJump(held) {
 			return Counted, rise
 		}
 		return Exchange, 0
@@ -52,6 +58,16 @@ func (c tracker) canBeConsumed(rise float64, s Sample, pace pace) bool {
 		return rise <= c.Reading
 	}
 	return rise <= leapFactor*pace.highest(s.Time.Sub(c.Last.Time))
+}
+
+// isJump reports whether a rise is too short and sharp for a load. A register that
+// had stood still may have saved up for it.
+func (c tracker) isJump(held []Sample) bool {
+	s := held[0]
+	if c.maxRate > 0 || c.Pace.Record == 0 || rises(held) < 2 || s.Time.Sub(c.Last.Time) >= jumpSpan {
+		return false
+	}
+	return s.Value-c.Reading > jumpFactor*max(c.Pace.highest(s.Time.Sub(c.RoseAt)), held[1].Value-s.Value)
 }
 
 // acrossLimit returns the way from the reading over the counter's limit to a

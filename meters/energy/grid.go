@@ -50,7 +50,8 @@ type Grid struct {
 	// Zone is whose clock that is. Nil: UTC.
 	Zone *time.Location
 	// Tolerance is how close to a boundary a reading must be for [Measured].
-	// Zero: a tenth of Interval, but from 1 s to 15 minutes.
+	// Zero: a tenth of Interval, up to 15 minutes; and at least 1 s, unless the
+	// readings are more than one and a half intervals apart.
 	Tolerance time.Duration
 }
 
@@ -72,11 +73,17 @@ func (g Grid) clock() wallclock.Grid {
 	return clock
 }
 
-func (g Grid) tolerance() time.Duration {
+// tolerance is for a boundary that lies between two marks a gap apart.
+func (g Grid) tolerance(gap time.Duration) time.Duration {
 	if g.Tolerance > 0 {
 		return g.Tolerance
 	}
-	return min(max(g.clock().Interval/10, time.Second), 15*time.Minute)
+	interval := g.clock().Interval
+	tenth := min(interval/10, 15*time.Minute)
+	if gap > interval+interval/2 { // else a short interval could be measured with no reading in it
+		return tenth
+	}
+	return max(tenth, time.Second)
 }
 
 // Intervals returns each whole interval that overlaps the time from from up to
@@ -85,11 +92,14 @@ func (g Grid) tolerance() time.Duration {
 //
 // Marks may be thinned out. Keep those near boundaries, and each one whose
 // change is not [Change.Complete] with the one before it.
+//
+// A [Return] cancels the marks from the reset or exchange before it. If you store
+// marks and pass only a range of them, delete those when the return comes.
 func (g Grid) Intervals(marks iter.Seq[Mark], from, to time.Time) iter.Seq[Interval] {
 	return func(yield func(Interval) bool) {
-		next, stop := iter.Pull(marks)
+		next, stop := iter.Pull(withoutLongGlitches(marks))
 		defer stop()
-		clock, curve := g.clock(), newCurve(next, g.tolerance())
+		clock, curve := g.clock(), newCurve(next, g)
 		start := clock.Floor(from)
 		opening, _ := curve.advance(start)
 		for start.Before(to) && from.Before(to) {

@@ -29,7 +29,7 @@ type Change uint8
 const (
 	Counted  Change = iota // it counted up, or stood still
 	RollOver               // it passed its limit and went on from zero
-	First                  // there is no earlier mark, or our clock was set back
+	First                  // there is no earlier mark, or our clock was set back since
 	StepBack               // it lost a little, as after a power cut
 	Reset                  // it began again at zero
 	Exchange               // it is another meter, or was set to another value

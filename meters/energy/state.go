@@ -22,6 +22,8 @@ type state struct {
 	Held    []Sample  `json:"held,omitempty"` // in doubt, never falling
 	Pace    pace      `json:"pace"`
 
+	SetBackFrom time.Time `json:"set_back_from,omitzero"` // until our clock is there again
+
 	Previous  anchor  `json:"previous"`             // before the last rise
 	Former    *anchor `json:"former,omitempty"`     // before the last reset or exchange
 	FormerAge int     `json:"former_age,omitempty"` // in rises

@@ -2,6 +2,7 @@ package energy
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -12,10 +13,12 @@ type tracker struct {
 	maxRate, limit float64
 }
 
-// A doubtful value is believed after this many readings at most. Zero, which is
-// the commonest glitch, must also last for a time.
+// A doubtful value is believed after this many readings. A break after which the
+// counter stands still must also last for a time, or fast polls would believe
+// every glitch. Zero is the commonest glitch.
 const (
 	lastingReadings = 8
+	lastingBreak    = time.Minute
 	lastingZero     = 15 * time.Minute
 )
 
@@ -34,7 +37,9 @@ func (c tracker) add(sample Sample) []Mark {
 	}
 	change := First
 	switch since := sample.Time.Sub(latest); {
-	case !c.Started || since < -clockSlack:
+	case !c.Started:
+	case since < -clockSlack:
+		c.SetBackFrom = latest
 	case since <= 0:
 		return nil
 	case sample.Serial != "" && c.Serial != "" && sample.Serial != c.Serial:
@@ -71,7 +76,7 @@ func (c tracker) judge(marks []Mark, s Sample) []Mark {
 		case ordinary || s.Value < last.Value, fell && !follows && s.Value-last.Value > c.Reading-s.Value:
 			c.Held = nil // a glitch
 		case len(c.Held) == lastingReadings:
-			c.Held = c.Held[:lastingReadings-1] // all are zero
+			c.Held = dropRepeat(c.Held)
 		}
 	}
 	if ordinary {
@@ -87,17 +92,31 @@ func (c tracker) judge(marks []Mark, s Sample) []Mark {
 // hasLasted reports whether held readings are too many, or too like counting, to
 // be a glitch.
 func (c tracker) hasLasted(held []Sample) bool {
-	leap := c.Pace.rate(c.believed(), held[0])
+	leap, next := c.Pace.rate(c.believed(), held[0]), c.Pace.slowest(held)
+	age, counts := held[len(held)-1].Time.Sub(held[0].Time), rises(held) >= 2
+	change, _ := c.explain(held)
 	switch record := c.Pace.Record; {
+	case held[0].Value == 0:
+		return len(held) >= lastingReadings && age >= lastingZero
 	case len(held) >= lastingReadings:
-		return held[0].Value != 0 || held[len(held)-1].Time.Sub(held[0].Time) >= lastingZero
+		return counts || age >= lastingBreak || record == 0 || change != Reset && change != Exchange
 	case record > 0 && leap > leapFactor*record: // garbage can rise twice by chance
 		return false
 	case record == 0 && len(held) == 2 && leap > 0: // two like rises set the first pace
-		next := c.Pace.slowest(held)
 		return leap <= usualFactor*next && next <= usualFactor*leap
+	case change == Exchange, change == Counted && leap > usualFactor*next: // a wrong word or bit counts on too
+		return counts && age >= lastingBreak
 	}
-	return rises(held) >= 2
+	return counts
+}
+
+// dropRepeat makes room in a run that mostly stands still, and keeps its shape.
+func dropRepeat(run []Sample) []Sample {
+	i := len(run) - 2
+	for i > 1 && run[i-1].Value != run[i+1].Value {
+		i--
+	}
+	return slices.Delete(run, i, i+1)
 }
 
 // isOrdinary reports whether a rise needs no second look. One across a gap often
@@ -168,6 +187,11 @@ func (c tracker) mark(s Sample, change Change, gain float64) Mark {
 	register := s.Value
 	if change == Counted || change == StepBack {
 		register = max(register, c.Last.Register)
+	}
+	if !c.SetBackFrom.IsZero() && s.Time.After(c.SetBackFrom) {
+		if c.SetBackFrom = (time.Time{}); change.Complete() {
+			change = First // the marks from before the clock was set back lead here too
+		}
 	}
 	c.Reading = s.Value
 	c.Last = Mark{Time: s.Time, Register: register, Total: c.Last.Total + max(0, gain), Change: change}

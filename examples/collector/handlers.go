@@ -93,8 +93,8 @@ func (c *collector) logPoll(m *member, group poller.Group, result poller.Result)
 func (c *collector) logCounters(m *member, updates []guard.Update) {
 	for _, u := range updates {
 		for _, mark := range u.Marks {
-			if mark.Change != energy.Counted && mark.Change != energy.First && m.mayWarn("\x00"+string(u.Quantity), 0) {
-				c.log.Warn("a counter has broken off", "meter", m.name, "quantity", u.Quantity, "change", mark.Change, "at", mark.Time)
+			if mark.Change != energy.Counted && mark.Change != energy.First && m.mayWarn("\x00"+string(u.Quantity)+mark.Change.String(), 0) {
+				c.log.Warn("an energy register has jumped", "meter", m.name, "quantity", u.Quantity, "change", mark.Change, "at", mark.Time)
 			}
 		}
 	}

@@ -50,29 +50,38 @@ func (s *Store) Energy(ctx context.Context, meter string, quantity meters.Quanti
 		return nil, err
 	}
 	if register := state[quantity]; register != nil {
-		if latest, ok := register.Counter.Latest(); ok && (len(marks) == 0 || marks[len(marks)-1].Time.Before(end)) {
+		if latest, ok := register.Counter.Latest(); ok {
 			marks = append(marks, latest)
 		}
 	}
+	slices.SortStableFunc(marks, byTime)
+	glitches := longGlitches(marks)
 	if grid.Interval%markSpacing != 0 && len(marks) > 0 {
 		places, err := s.placesOf(ctx, meter, quantity)
 		if err != nil {
 			return nil, err
 		}
-		since := marks[0].Time.Add(-time.Minute) // a poll is a little older than its marks
+		after, _ := slices.BinarySearchFunc(marks, start, func(m energy.Mark, t time.Time) int { return m.Time.Compare(t) })
+		since := marks[max(0, after-1)].Time.Add(-time.Minute) // a poll is a little older than its marks
 		for _, p := range places {
 			if marks, err = s.appendPollMarks(ctx, marks, p, grid, since, end); err != nil {
 				return nil, err
 			}
 		}
 	}
-	slices.SortStableFunc(marks, func(a, b energy.Mark) int { return a.Time.Compare(b.Time) })
+	future := time.Now().Add(time.Minute) // what lies beyond was read by a wrong clock
+	marks = slices.DeleteFunc(marks, func(m energy.Mark) bool { return m.Time.After(future) || glitches.cover(m.Time) })
+	slices.SortStableFunc(marks, byTime)
 	marks = slices.CompactFunc(marks, func(a, b energy.Mark) bool { return a.Time.Equal(b.Time) })
-	return slices.Collect(grid.Intervals(slices.Values(marks), from, to)), nil
+	return slices.Collect(grid.Intervals(slices.Values(consistent(marks)), from, to)), nil
 }
 
-// lastingMarks reaches from the last mark before start to the first after end.
+// A few marks beyond the ends show whether those at the ends fit the history.
+const marginMarks = 8
+
+// lastingMarks reaches from some marks before start to some after end.
 func (s *Store) lastingMarks(ctx context.Context, meter string, quantity meters.Quantity, start, end time.Time) (marks []energy.Mark, err error) {
+	beyond := 0
 	err = s.each(ctx, func(rows *sql.Rows) error {
 		var (
 			m      energy.Mark
@@ -87,13 +96,17 @@ func (s *Store) lastingMarks(ctx context.Context, meter string, quantity meters.
 		}
 		m.Time = time.Unix(0, at)
 		if marks = append(marks, m); m.Time.After(end) {
+			beyond++
+		}
+		if beyond == marginMarks {
 			return errEnough
 		}
 		return nil
 	}, `WITH c(id) AS (SELECT id FROM counters WHERE meter = ?1 AND quantity = ?2)
 		SELECT time, register, total, change FROM marks WHERE counter = (SELECT id FROM c)
-		AND time >= coalesce((SELECT max(time) FROM marks WHERE counter = (SELECT id FROM c) AND time <= ?3), ?3) ORDER BY time`,
-		meter, string(quantity), start.UnixNano())
+		AND time >= coalesce((SELECT min(time) FROM
+			(SELECT time FROM marks WHERE counter = (SELECT id FROM c) AND time <= ?3 ORDER BY time DESC LIMIT ?4)), ?3) ORDER BY time`,
+		meter, string(quantity), start.UnixNano(), marginMarks)
 	return marks, err
 }
 

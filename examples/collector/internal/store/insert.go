@@ -10,6 +10,7 @@ import (
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 	"github.com/gridpoll/gridpoll/meters"
+	"github.com/gridpoll/gridpoll/meters/energy"
 )
 
 // The polls of a group this slow are kept as long as energies and events.
@@ -117,6 +118,13 @@ func (w *writer) insertMark(tx *transaction, m pendingMark) (err error) {
 			w.ids.counters = map[counterKey]int64{}
 		}
 		w.ids.counters[m.counterKey] = id
+	}
+	if m.Change == energy.Return { // the marks since the break were a glitch
+		_, err = tx.exec(`DELETE FROM marks WHERE counter = ?1 AND time < ?2 AND time >= (SELECT iif(change = 'return', NULL, time) FROM marks
+			WHERE counter = ?1 AND time < ?2 AND change IN ('reset', 'exchange', 'return') ORDER BY time DESC LIMIT 1)`, id, m.Time.UnixNano())
+		if err != nil {
+			return err
+		}
 	}
 	_, err = tx.exec(`INSERT OR IGNORE INTO marks VALUES (NULL, ?, ?, ?, ?, ?)`, id, m.Time.UnixNano(), m.Register, m.Total, m.Change.String())
 	return err

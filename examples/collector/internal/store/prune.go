@@ -56,7 +56,7 @@ func (t tier) deletion() string {
 // prune holds the store to its ages and its size.
 func (w *writer) prune() error {
 	if now := time.Now(); !now.Before(w.nextAged) {
-		more, err := w.pruneAged(now)
+		more, err := w.pruneAged(w.ageTime(now))
 		if err != nil {
 			return err
 		}

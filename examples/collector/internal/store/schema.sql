@@ -82,6 +82,12 @@ CREATE TABLE positions (
 	PRIMARY KEY (output, kind)
 ) WITHOUT ROWID;
 
+CREATE TABLE age_clock (
+	id      INTEGER PRIMARY KEY CHECK (id = 1),
+	time    INTEGER NOT NULL, -- from which ages are counted
+	doubted INTEGER NOT NULL  -- for how long the computer's clock has been far ahead of it
+);
+
 CREATE VIEW readings AS
 SELECT
 	g.meter, g.model, g.labels, g.name AS group_name, p.id AS poll, p.time AS poll_time,

@@ -90,11 +90,15 @@ func Open(config Config) (*Store, error) {
 			s.latest[kind] = id
 		}
 	}
+	w := newWriter(s)
+	if err == nil {
+		err = w.loadClock()
+	}
 	if err != nil {
 		_ = s.close()
 		return nil, s.explain(err)
 	}
-	s.writing.Go(newWriter(s).run)
+	s.writing.Go(w.run)
 	return s, nil
 }
 

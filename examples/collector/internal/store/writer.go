@@ -20,9 +20,15 @@ type writer struct {
 	saved    map[*Cursor]int64
 	nextAged time.Time // when to look for rows past their age
 	warnedAt time.Time // of the size limit
+
+	clock     ageClock
+	clockRead time.Time
+	doubts    bool // as last logged
 }
 
-func newWriter(s *Store) *writer { return &writer{Store: s, saved: map[*Cursor]int64{}} }
+func newWriter(s *Store) *writer {
+	return &writer{Store: s, saved: map[*Cursor]int64{}, clockRead: time.Now()}
+}
 
 func (w *writer) run() {
 	tick := time.NewTicker(commitPeriod)

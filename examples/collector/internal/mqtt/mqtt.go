@@ -131,7 +131,7 @@ func (o *Output) Write(ctx context.Context, batch []record.Record) (done int, er
 	}
 	messages := make([]message, 0, len(batch))
 	for _, r := range batch {
-		payload, err := r.Message()
+		payload, err := r.MessageWithID()
 		if err != nil && len(messages) == 0 {
 			return 0, fmt.Errorf("%w: %w", deliver.ErrUnfit, err)
 		} else if err != nil {

@@ -16,17 +16,23 @@ type origin struct {
 }
 
 // Message returns the record as one object: a whole poll, or a flat event.
-func (r Record) Message() ([]byte, error) {
+func (r Record) Message() ([]byte, error) { return r.message("") }
+
+// MessageWithID is Message for a transport that has no header to carry the ID.
+func (r Record) MessageWithID() ([]byte, error) { return r.message(r.ID) }
+
+func (r Record) message(id string) ([]byte, error) {
 	if r.Kind == Events {
-		return r.flatEvent("")
+		return r.flatEvent(id)
 	}
 	return json.Marshal(struct {
 		origin
+		ID       string           `json:"id,omitempty"`
 		Group    string           `json:"group"`
 		Due      time.Time        `json:"due"`
 		Readings []meters.Reading `json:"readings"`
 		Counters Counters         `json:"counters,omitempty"`
-	}{origin{version, r.Source}, r.Group, r.Due.UTC(), r.Readings, r.Counters})
+	}{origin{version, r.Source}, id, r.Group, r.Due.UTC(), r.Readings, r.Counters})
 }
 
 // Lines returns a line for an event, or for each reading of a poll. What comes

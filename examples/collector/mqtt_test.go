@@ -115,6 +115,8 @@ func TestNoEventIsLostAcrossARestartOfMosquitto(t *testing.T) {
 				b.start()
 				r.expect(events)
 			}
+			b.await("gridpoll/m/events", `\{.*"id":"\w+".*`)
+			b.await("gridpoll/m/readings", `\{.*"id":"\w+".*`)
 			p.terminate()
 		})
 	}

@@ -61,13 +61,14 @@ func (c tracker) canBeConsumed(rise float64, s Sample, pace pace) bool {
 }
 
 // isJump reports whether a rise is too short and sharp for a load. A register that
-// had stood still may have saved up for it.
+// had stood still may have saved up for it, and a jump that recurs is a load.
 func (c tracker) isJump(held []Sample) bool {
 	s := held[0]
 	if c.maxRate > 0 || c.Pace.Record == 0 || rises(held) < 2 || s.Time.Sub(c.Last.Time) >= jumpSpan {
 		return false
 	}
-	return s.Value-c.Reading > jumpFactor*max(c.Pace.highest(s.Time.Sub(c.RoseAt)), held[1].Value-s.Value)
+	rise := s.Value - c.Reading
+	return rise > usualFactor*c.Jump && rise > jumpFactor*max(c.Pace.highest(s.Time.Sub(c.RoseAt)), held[1].Value-s.Value)
 }
 
 // acrossLimit returns the way from the reading over the counter's limit to a

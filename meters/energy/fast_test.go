@@ -83,3 +83,17 @@ func TestCoarseNewMeterIsBelievedOnceItCounts(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestASharpPulseCountsFromTheSecondOn(t *testing.T) {
+	var counter energy.Counter
+	value := 1e6
+	for i := range 250 {
+		if value++; i%50 == 30 {
+			value += 699
+		}
+		counter.Add(energy.Sample{Time: midnight.Add(time.Duration(i) * time.Second), Value: value})
+	}
+	if got, _ := counter.Latest(); got.Total != 244+4*700 {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -20,6 +20,7 @@ type state struct {
 	RoseAt  time.Time `json:"rose_at"`
 	Owed    float64   `json:"owed,omitempty"` // counted in error
 	Held    []Sample  `json:"held,omitempty"` // in doubt, never falling
+	Jump    float64   `json:"jump,omitempty"` // the last rise that was too sharp for a load
 	Pace    pace      `json:"pace"`
 
 	SetBackFrom time.Time `json:"set_back_from,omitzero"` // until our clock is there again

@@ -141,6 +141,9 @@ func (c tracker) settle(marks []Mark, mayBeGlitch bool) []Mark {
 	if mayBeGlitch && change != RollOver {
 		change, gain = StepBack, held[0].Value-c.Reading
 	}
+	if change == Exchange && c.isJump(held) {
+		c.Jump = held[0].Value - c.Reading
+	}
 	switch change {
 	case Counted:
 		marks = append(marks, c.count(held[0]))
@@ -155,7 +158,7 @@ func (c tracker) settle(marks []Mark, mayBeGlitch bool) []Mark {
 		c.Pace.observeRate(c.Pace.slowest(held))
 	}
 	if change == Return {
-		c.Former = nil
+		c.Former, c.Jump = nil, 0
 	}
 	for _, s := range held[1:] {
 		marks = c.judge(marks, s)

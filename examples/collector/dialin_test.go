@@ -11,7 +11,6 @@ import (
 	"io"
 	"net"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -57,7 +56,7 @@ func TestAMeterDialsInOverTLSWithoutALeaseAndStaysThroughAReload(t *testing.T) {
 	go func() { _, _ = io.Copy(wire, modem) }()
 
 	p.await("gridpoll_frequency_hertz", 50)
-	p.signal(syscall.SIGHUP)
+	p.hangUp()
 	p.awaitLog("restarted=0")
 	p.awaitPolls(3)
 	p.await("gridpoll_frequency_hertz", 50) // the modem dials only once

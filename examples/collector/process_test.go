@@ -135,9 +135,9 @@ func (p *process) awaitPolls(n float64) {
 	natstest.Eventually(p.t, "further polls", func() bool { return p.sum("gridpoll_meter_polls_total") >= n })
 }
 
-func (p *process) signal(signal os.Signal) {
+func (p *process) hangUp() {
 	p.t.Helper()
-	must(p.t, p.Process.Signal(signal))
+	must(p.t, p.Process.Signal(syscall.SIGHUP))
 }
 
 func must(t *testing.T, err error) {

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/natstest"
@@ -20,7 +19,7 @@ func (p *process) reload(path string, meters ...string) {
 	text, err := os.ReadFile(writeFleet(p.t, meters...))
 	must(p.t, err)
 	must(p.t, os.WriteFile(path, text, 0o600))
-	p.signal(syscall.SIGHUP)
+	p.hangUp()
 }
 
 func up(meter string) string { return `gridpoll_meter_up{meter="` + meter + `"` }
@@ -91,10 +90,10 @@ func TestAPointListIsPolledAndReloaded(t *testing.T) {
 	p := startCollector(t, "-fleet", file, "-json")
 	p.await(`gridpoll_other_value{meter="m",model="panel",quantity="Water flow",site="a",unit="l/h"}`, 7)
 	p.await("gridpoll_frequency_hertz", 50)
-	p.signal(syscall.SIGHUP)
+	p.hangUp()
 	p.awaitLog("restarted=0")
 	save(0.1)
-	p.signal(syscall.SIGHUP)
+	p.hangUp()
 	p.await("gridpoll_frequency_hertz", 500)
 	p.terminate()
 	if want := `{"version":1,"meter":"m","model":"panel","labels":{"site":"a"},"group":"default","quantity":"frequency"`; !strings.HasPrefix(p.stdout.String(), want) {

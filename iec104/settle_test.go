@@ -30,11 +30,11 @@ func play(t *testing.T, config iec104.Config, station func(*script), calls func(
 	})
 }
 
-func (s *script) request() []byte {
+func (s *script) awaitRequest() {
 	for {
 		f, err := s.next(time.Second)
 		if must(s, err); f.Kind == apci.I {
-			return f.ASDU
+			return
 		}
 	}
 }
@@ -53,7 +53,7 @@ func TestCommandIsNotSettledByALeftOverAnswer(t *testing.T) {
 				s.sendData(1)
 			}
 			s.sendASDU(45, 1, cause, 0, 1, 0, 2, 0, 0, 1)
-			s.request()
+			s.awaitRequest()
 			s.sendASDU(45, 1, 0x47, 0, 1, 0, 2, 0, 0, 1)
 		}, func(s *script) {
 			wantError(s.T, s.client.Execute(s.Context(), closeBreaker), gridpoll.ErrRefused, "")
@@ -64,12 +64,12 @@ func TestCommandIsNotSettledByALeftOverAnswer(t *testing.T) {
 func TestReadIsNotAnsweredFromTheLastConnection(t *testing.T) {
 	play(t, iec104.Config{}, func(s *script) {
 		s.accept()
-		s.request()
+		s.awaitRequest()
 		must(s, s.conn.Close())
 		s.accept()
 		time.Sleep(time.Millisecond)
 		s.sendASDU(11, 1, 5, 0, 1, 0, 1, 0, 0, 1, 0, 0)
-		s.request()
+		s.awaitRequest()
 		s.sendASDU(11, 1, 5, 0, 1, 0, 1, 0, 0, 2, 0, 0)
 	}, func(s *script) {
 		_, err := s.client.Read(s.Context(), 1)

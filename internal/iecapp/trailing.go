@@ -140,5 +140,7 @@ func (c *Call) dropSuperseded() {
 			kept = append(kept, o)
 		}
 	}
-	c.early, c.result.Objects = len(kept)-c.base, append(kept, rest...)
+	c.early = len(kept) - c.base
+	kept = append(kept, rest...)
+	c.result.Objects = kept
 }

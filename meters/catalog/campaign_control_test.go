@@ -78,8 +78,8 @@ func (c *trial) checkControls() {
 			}
 		})
 	}
-	for range 2 {
-		time.Sleep(c.upTo(3 * c.Timeout))
+	for range 4 { // the first are within the dead one's retries, before it rests
+		time.Sleep(c.Timeout/10 + c.upTo(c.Timeout))
 		c.checkSwitched("beside polls of this meter and a dead one")
 	}
 	stop()

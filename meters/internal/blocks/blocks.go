@@ -193,7 +193,8 @@ func isSilence(err error) bool {
 
 // regroup splits the blocks that the previous poll found ignored.
 func (l *List[Block]) regroup() {
-	if !l.rejoin.IsZero() && time.Now().After(l.rejoin) {
+	// While one is still ignored, joining would only lose its neighbours again.
+	if !l.rejoin.IsZero() && time.Now().After(l.rejoin) && !slices.ContainsFunc(l.queue, func(e entry[Block]) bool { return l.isIgnored(&e) }) {
 		l.reset()
 	}
 	for i := len(l.queue) - 1; i >= 0; i-- {

@@ -76,8 +76,9 @@ func TestWhatSilenceSplitIsJoinedAgain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		list := newList("ab", false)
 		poll{"a", "", "ab a b a", nil}.check(t, list)
-		poll{asked: "b a"}.check(t, list)
 		time.Sleep(11 * time.Minute)
+		poll{"a", "", "b a", nil}.check(t, list)
+		poll{asked: "b a"}.check(t, list)
 		poll{asked: "ab"}.check(t, list)
 	})
 }

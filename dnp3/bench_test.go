@@ -1,8 +1,10 @@
 package dnp3_test
 
 import (
+	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
@@ -10,8 +12,8 @@ import (
 	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
 
-// steadyPoll returns a function that reads class 0 from frames made beforehand.
-func steadyPoll(t testing.TB) func() {
+// steadyClient returns a client whose class 0 comes from frames made beforehand.
+func steadyClient(t testing.TB) *dnp3.Client {
 	const outstation = 1000 // too large for the runtime's table of small integers
 	objects := octets("0102 00 00 1f" + strings.Repeat("81", 32) +
 		"1e01 00 00 2a" + strings.Repeat("01 60790000", 43) + "1401 00 00 0c" + strings.Repeat("01 00286bee", 13))
@@ -29,7 +31,7 @@ func steadyPoll(t testing.TB) func() {
 	line, _ := open(t, "", dnp3.Config{Dial: dial}, dnp3.ClientConfig{})
 	c, err := line.Client(outstation, dnp3.ClientConfig{})
 	must(t, err)
-	return classPoller(t, c)
+	return c
 }
 
 func classPoller(t testing.TB, c *dnp3.Client) func() {
@@ -45,14 +47,37 @@ func classPoller(t testing.TB, c *dnp3.Client) func() {
 }
 
 func TestSteadyReadAllocatesNothing(t *testing.T) {
-	equal(t, "allocations", 0, testing.AllocsPerRun(100, steadyPoll(t)))
+	equal(t, "allocations", 0, testing.AllocsPerRun(100, classPoller(t, steadyClient(t))))
+}
+
+func plainPoller(t testing.TB, c *dnp3.Client, deadline time.Duration) func() {
+	return func() {
+		ctx, cancel := context.Background(), func() {}
+		if deadline > 0 {
+			ctx, cancel = context.WithTimeout(ctx, deadline)
+		}
+		defer cancel()
+		if points, err := c.Read(ctx, dnp3.Class0); err != nil || len(points) != 88 {
+			t.Errorf("%d points: %v", len(points), err)
+		}
+	}
+}
+
+func TestPlainReadAllocatesOnlyItsResult(t *testing.T) {
+	equal(t, "allocations", 1, testing.AllocsPerRun(100, plainPoller(t, steadyClient(t), 0)))
 }
 
 // BenchmarkRead is all of a poll of 88 points but the system calls.
 func BenchmarkRead(b *testing.B) {
-	poll := steadyPoll(b)
-	b.ReportAllocs()
-	for b.Loop() {
-		poll()
+	run := func(name string, poll func()) {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				poll()
+			}
+		})
 	}
+	run("append", classPoller(b, steadyClient(b)))
+	run("plain", plainPoller(b, steadyClient(b), 0))
+	run("deadline", plainPoller(b, steadyClient(b), 5*time.Second))
 }

@@ -3,7 +3,6 @@
 package dnp3_test
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"net"
@@ -36,13 +35,7 @@ func BenchmarkClass0(b *testing.B) {
 	})
 	run("plain", func(b *testing.B, peer string) func() {
 		_, c := open(b, "tcp://"+peer, dnp3.Config{}, dnp3.ClientConfig{})
-		return func() {
-			ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
-			defer cancel()
-			if points, err := c.Read(ctx, dnp3.Class0); err != nil || len(points) != 88 {
-				b.Errorf("%d points: %v", len(points), err)
-			}
-		}
+		return plainPoller(b, c, 5*time.Second)
 	})
 	run("bare", barePoller)
 }

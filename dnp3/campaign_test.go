@@ -89,6 +89,8 @@ func TestCampaign(t *testing.T) {
 }
 
 type campaign struct {
+	measured int // delay measurements received
+
 	scenario
 	*rig
 
@@ -217,6 +219,10 @@ func (c *campaign) checkAsked(t *testing.T, request dnp3app.Fragment) {
 	switch request.Function {
 	case dnp3app.Confirm, dnp3app.DirectOperate:
 		return
+	case dnp3app.DelayMeasure: // ahead of a control that is the line's first request
+		if c.measured++; c.measured == 1 {
+			return
+		}
 	case dnp3app.EnableUnsolicited, dnp3app.DisableUnsolicited:
 		if c.Unsolicited {
 			return

@@ -82,7 +82,10 @@ func (d *delivery) run(ctx context.Context, fetch func(context.Context) error) (
 		// A handler often ends the context itself, and what it took is confirmed then too.
 		brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), min(d.config.Timeout, stopWait)+2*d.config.Gap)
 		defer cancel()
-		_ = d.catchUp(brief)
+		// A read is taken as deferred after a quarter of its time-out, which must fit in.
+		hasty, options := *d.Client, *d.options
+		hasty.options, options.Timeout = &options, min(options.Timeout, 2*stopWait)
+		_ = hasty.catchUp(brief)
 	}
 	return fetchErr, handlerErr
 }

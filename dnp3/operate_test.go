@@ -83,7 +83,7 @@ func TestCommandsAreSplitIntoMessages(t *testing.T) {
 		client: dnp3.ClientConfig{MaxCROBs: 1, MaxSetpoints: 3},
 	}.withOutputs(t, func(t *testing.T, r *rig, o *outputs) {
 		must(t, r.Operate(t.Context(), dnp3.DirectOperate, dnp3.Setpoint{Index: 1}, dnp3.Setpoint{Index: 2}, dnp3.Setpoint{Index: 3}, dnp3.Setpoint{Index: 4}))
-		r.wantRequests(t, dnp3app.DirectOperate, dnp3app.DirectOperate)
+		r.wantRequests(t, dnp3app.DelayMeasure, dnp3app.DirectOperate, dnp3app.DirectOperate)
 		o.want(t, 1, 2, 3, 4)
 
 		err := r.Operate(t.Context(), dnp3.SelectBeforeOperate, latches(1, 2, 9, 3)...)

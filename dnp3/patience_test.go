@@ -15,10 +15,8 @@ import (
 )
 
 func TestNoReadStandsBeforeAControl(t *testing.T) {
-	for endpoint, want := range map[string][]dnp3app.Function{
-		"":                  {dnp3app.DirectOperate},
-		"tcp://127.0.0.1:1": {dnp3app.DelayMeasure, dnp3app.DirectOperate},
-	} {
+	want := []dnp3app.Function{dnp3app.DelayMeasure, dnp3app.DirectOperate}
+	for endpoint, deadline := range map[string]time.Duration{"": time.Second, "tcp://127.0.0.1:1": 100 * time.Millisecond} {
 		var got []dnp3app.Function
 		scriptedAt(t, endpoint, dnp3.ClientConfig{}, func(p *peer) {
 			p.report(0, "2002 17 01 00 01 0700")
@@ -28,7 +26,7 @@ func TestNoReadStandsBeforeAControl(t *testing.T) {
 				}
 			}
 		}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
-			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			ctx, cancel := context.WithTimeout(t.Context(), deadline)
 			defer cancel()
 			must(t, c.Operate(ctx, dnp3.DirectOperate, latches(1)...))
 			equal(t, "requests", want, got)
@@ -55,6 +53,7 @@ func TestDeferredReadHoldsNoControlBack(t *testing.T) {
 func TestControlGoesOutWhenEveryNumberIsOwed(t *testing.T) {
 	for lostControls, outcome := range map[int]error{0: nil, 20: gridpoll.ErrOutcomeUnknown} {
 		setup{client: dnp3.ClientConfig{Retries: -1}}.withOutputs(t, func(t *testing.T, r *rig, o *outputs) {
+			wantRead(t, r.Client, 100)
 			r.dropIf(func(dnp3app.Fragment) bool { return true })
 			for range lostControls {
 				wantError(t, r.Operate(t.Context(), dnp3.DirectOperate, latches(1)...), gridpoll.ErrOutcomeUnknown)
@@ -219,6 +218,7 @@ func TestFlowControlIsHonoured(t *testing.T) {
 func TestFreezeAt(t *testing.T) {
 	zone := time.FixedZone("", 3600)
 	scripted(t, dnp3.ClientConfig{Zone: zone}, func(p *peer) {
+		p.respond(p.next(), whole, "") // the delay measurement
 		for _, objects := range []string{"3202 07 01" + atEpoch + "a0bb0d00 1400 06", "3202 07 01 000000000000 60ea0000 1400 00 01 02"} {
 			request := p.next()
 			equal(t, "request", dnp3app.Fragment{Control: request.Control, Function: 11, Objects: octets(objects)}, request)

@@ -211,6 +211,10 @@ func replay(t *testing.T, p *peer, fragments []dnp3app.Fragment) {
 			continue
 		}
 		got := p.next()
+		if got.Function == dnp3app.DelayMeasure && recorded.Function != dnp3app.DelayMeasure {
+			p.respond(got, whole, "") // it precedes a line's first control
+			got = p.next()
+		}
 		if recorded.Function != dnp3app.Confirm && recorded.Function != dnp3app.Operate {
 			shift = got.Control.Sequence() - recorded.Control.Sequence()
 		}

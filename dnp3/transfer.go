@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"sync/atomic"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
@@ -30,6 +31,8 @@ var fileEventPause = backoff.Doubling{First: 20 * time.Millisecond, Max: 500 * t
 type transfer struct {
 	*Client
 	name string
+
+	asked atomic.Bool // a request has left
 
 	handle    uint32
 	isOpen    bool
@@ -79,10 +82,25 @@ func (t *transfer) end() {
 	}
 }
 
+// open outlasts ctx a little once its request has left. Only the reply has the handle,
+// without which the file would stay locked until the outstation's own timer ends.
 func (t *transfer) open(ctx context.Context, command dnp3app.File) (dnp3app.File, error) {
+	if err := ctx.Err(); err != nil {
+		return dnp3app.File{}, err
+	}
+	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() {
+		if t.asked.Load() {
+			_ = t.wire.Sleep(lingering, stopWait)
+		}
+		cancel()
+	})()
 	command.Variation, command.Data = dnp3app.FileCommand, []byte(t.name)
-	reply, err := t.ask(ctx, dnp3app.OpenFile, command, dnp3app.FileCommandStatus)
-	t.handle, t.isOpen = reply.Handle, err == nil
+	reply, err := t.ask(lingering, dnp3app.OpenFile, command, dnp3app.FileCommandStatus)
+	if t.handle, t.isOpen = reply.Handle, err == nil; ctx.Err() != nil && !errors.Is(err, gridpoll.ErrRefused) {
+		err = ctx.Err()
+	}
 	return reply, err
 }
 
@@ -171,7 +189,7 @@ func (t *transfer) ask(ctx context.Context, function dnp3app.Function, object dn
 	t.station.fileRequests++
 	object.RequestID = t.station.fileRequests
 	t.station.ExpectFileReply(true)
-	objects, err := t.exchange(ctx, master.Request{Function: function, Objects: object.Append(nil)})
+	objects, err := t.exchange(ctx, master.Request{Function: function, Objects: object.Append(nil), Resend: true, Stamp: func() { t.asked.Store(true) }})
 	if err != nil {
 		return dnp3app.File{}, err
 	}

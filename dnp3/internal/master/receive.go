@@ -64,11 +64,28 @@ func (s *Station) receive(frame *dnp3link.Frame, at time.Time) {
 	case !deliver:
 	case s.datagrams == nil:
 		s.receiveSegment(frame.Data)
-	case s.datagrams.Arrange(frame.Data, at, s.options.LateLimit, s.receiveSegment):
-		s.wire.line.Count.LateReplies.Add(1)
+	default:
+		s.receiveDatagram(frame.Data, at)
 	}
 	if s.link.OwesReply() {
 		s.sendOwedSoon()
+	}
+}
+
+func (s *Station) receiveDatagram(segment []byte, at time.Time) {
+	w := s.wire
+	switch s.datagrams.Arrange(segment, at, s.options.LateLimit, s.receiveSegment) {
+	case session.Repeat:
+		w.line.Count.LateReplies.Add(1)
+	case session.Suspect:
+		wait := min(s.datagrams.RivalWait(), s.options.Timeout/2) + w.line.Endpoint().WireTime(dnp3link.MaxFrame)
+		suspects := s.datagrams.Suspects()
+		time.AfterFunc(wait, func() {
+			w.mu.Lock()
+			defer w.mu.Unlock()
+			s.datagrams.Settle(suspects, time.Now(), s.receiveSegment)
+		})
+	case session.Taken:
 	}
 }
 

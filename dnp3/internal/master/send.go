@@ -20,6 +20,9 @@ type Request struct {
 	// Stamp, if not nil, is called just before the request leaves, and may change
 	// Objects in place.
 	Stamp func()
+	// Resend has a further attempt keep the number of the one before, unless
+	// another request has come between.
+	Resend bool
 
 	// Of a read: what it asks for.
 	Events session.Fetch
@@ -57,7 +60,7 @@ func (t *Turn) ExpectsAnswer(function dnp3app.Function) bool {
 
 // Send sends a request, in as many frames as it takes.
 func (t *Turn) Send(r Request) error {
-	if actsEachTime(r.Function) {
+	if session.IsAction(r.Function) {
 		if err := t.getInStep(r.Function); err != nil {
 			return err
 		}
@@ -71,12 +74,6 @@ func (t *Turn) Send(r Request) error {
 		}
 	}
 	return nil
-}
-
-// actsEachTime reports whether a request, with no other before it, does more
-// when sent twice than when sent once.
-func actsEachTime(function dnp3app.Function) bool {
-	return function >= dnp3app.DirectOperate && function <= dnp3app.WarmRestart
 }
 
 // alters reports whether the outstation acts on a function for good.
@@ -100,8 +97,7 @@ var (
 // then answer again and do nothing.
 //
 // A delay measurement displaces that memory, and unlike a read is never deferred.
-// Any answer will do, and none holds the control back for long. A stream that the
-// program dials itself gets nothing that the program has not asked for.
+// Any answer will do, and none holds the control back for long.
 func (t *Turn) getInStep(function dnp3app.Function) error {
 	s, w := t.station, t.station.wire
 	w.mu.Lock()
@@ -110,7 +106,7 @@ func (t *Turn) getInStep(function dnp3app.Function) error {
 		s.exchange.StartAt(uint8(rotationStart + rotation.Add(1)))
 	}
 	w.mu.Unlock()
-	if inStep || !t.ExpectsAnswer(function) || w.line.Endpoint().Scheme == "" {
+	if inStep || !t.ExpectsAnswer(function) {
 		return nil
 	}
 	options, optional := t.briefly()
@@ -122,11 +118,15 @@ func (t *Turn) getInStep(function dnp3app.Function) error {
 	return t.takeWire()
 }
 
-// briefly prepares for a request of our own, which gets a quarter of the time-out and
-// whose silence is no failure. It returns the fields to put back afterwards.
+// briefly prepares for a request of our own, whose silence is no failure. It gets a
+// quarter of the time-out, or of the time that the call has left if that is less. It
+// returns the fields to put back afterwards.
 func (t *Turn) briefly() (options *Options, optional bool) {
 	options, optional = t.options, t.optional
 	brief := *options
+	if deadline, ok := t.ctx.Deadline(); ok {
+		brief.Timeout = min(brief.Timeout, time.Until(deadline))
+	}
 	brief.Timeout /= 4
 	t.options, t.optional = &brief, true
 	return options, optional
@@ -273,17 +273,25 @@ func (t *Turn) clearWire() error {
 // beginExchange numbers a request and encodes it. It needs the lock.
 func (t *Turn) beginExchange(r *Request) {
 	s, w := t.station, t.station.wire
+	resend := r.Resend && t.serial != 0 && t.serial == s.inbox.serial
 	s.configure(t.options)
 	s.events.Requested(r.Function, r.Events)
 	s.inbox.reset(request{r.Events != session.NoEvents, r.Static})
+	now := time.Now()
 	if t.serial = s.inbox.serial; s.datagrams != nil {
-		s.datagrams.Requested()
+		s.datagrams.Requested(now)
 	}
 	if s.inbox.deferred {
 		s.inbox.deferred = false
 		s.notify() // that read has been displaced
 	}
-	control := s.exchange.Request(r.Function, t.ExpectsAnswer(r.Function), time.Now())
+	var control dnp3app.Control
+	if resend {
+		control, resend = s.exchange.Resend(now)
+	}
+	if !resend {
+		control = s.exchange.Request(r.Function, t.ExpectsAnswer(r.Function), now)
+	}
 	if r.Stamp != nil {
 		r.Stamp()
 	}

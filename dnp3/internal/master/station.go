@@ -103,7 +103,7 @@ func (s *Station) Outdate() { s.generation.Add(1) }
 func (s *Station) disconnected() {
 	s.assembler.Reset()
 	if s.link = (session.Link{}); s.datagrams != nil {
-		*s.datagrams = session.Datagrams{}
+		s.datagrams.Reset()
 	}
 	s.exchange.Abandon()
 	s.events.Disconnected()

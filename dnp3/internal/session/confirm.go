@@ -27,6 +27,7 @@ const (
 	deferring             // it still runs, since a read stays unanswered behind it
 	bypassed              // a read was answered at once, so reads show nothing
 	lapsed                // the deferred read was answered, so it has timed out
+	doubtful              // unsolicited responses were disabled, which ends it in some outstations
 )
 
 type waitInput uint8
@@ -36,16 +37,18 @@ const (
 	readStalled
 	readAnswered
 	otherRequested // any request but a read, which makes the outstation drop a deferred read
+	disabled       // a request to disable unsolicited responses reaches it after the fragment left
 )
 
 // unsolicitedWaitAfter is for an unsolicited fragment. The wait for a solicited one
 // is over with the next request, and either is over with the connection.
-var unsolicitedWaitAfter = [...][4]wait{
-	over:      {fragmentRepeated: over, readStalled: over, readAnswered: over, otherRequested: over},
-	waiting:   {fragmentRepeated: waiting, readStalled: deferring, readAnswered: bypassed, otherRequested: waiting},
-	deferring: {fragmentRepeated: deferring, readStalled: deferring, readAnswered: lapsed, otherRequested: waiting},
-	bypassed:  {fragmentRepeated: waiting, readStalled: bypassed, readAnswered: bypassed, otherRequested: bypassed},
-	lapsed:    {fragmentRepeated: waiting, readStalled: lapsed, readAnswered: lapsed, otherRequested: lapsed},
+var unsolicitedWaitAfter = [...][5]wait{
+	over:      {fragmentRepeated: over, readStalled: over, readAnswered: over, otherRequested: over, disabled: over},
+	waiting:   {fragmentRepeated: waiting, readStalled: deferring, readAnswered: bypassed, otherRequested: waiting, disabled: doubtful},
+	deferring: {fragmentRepeated: deferring, readStalled: deferring, readAnswered: lapsed, otherRequested: waiting, disabled: doubtful},
+	bypassed:  {fragmentRepeated: waiting, readStalled: bypassed, readAnswered: bypassed, otherRequested: bypassed, disabled: doubtful},
+	lapsed:    {fragmentRepeated: waiting, readStalled: lapsed, readAnswered: lapsed, otherRequested: lapsed, disabled: lapsed},
+	doubtful:  {fragmentRepeated: waiting, readStalled: deferring, readAnswered: lapsed, otherRequested: doubtful, disabled: doubtful},
 }
 
 const (
@@ -108,6 +111,7 @@ type Events struct {
 	thinned   bool // an overflow may have cost it the oldest of the handled events
 	slow      bool // the latest handler that got events outlasted Limits.Prompt
 	fetching  bool // a read of events awaits its answer
+	disabling bool // so does a request to disable unsolicited responses
 	bypasses  bool // the outstation has answered a read ahead of an unsolicited confirmation
 	sweeping  bool // the read under way brings every handled event that is left
 	latest    Mark // that was confirmed
@@ -149,6 +153,9 @@ func (e *Events) Arrived(mark Mark, events []Event, overflowed bool, now time.Ti
 	}
 	e.offer = offer{Mark: mark, stage: offered, wait: waiting, events: events, overflowed: overflowed, heard: now}
 	e.thinned = overflowed || e.thinned && (len(e.handled) > 0 || e.handover != nil)
+	if e.disabling {
+		e.offer.note(disabled)
+	}
 	if e.latest == mark {
 		e.latest = Mark{}
 	}
@@ -161,7 +168,9 @@ func (e *Events) Repeated(mark Mark, now time.Time) bool {
 	if o.wait == over || o.Mark != mark {
 		return false
 	}
-	o.note(fragmentRepeated)
+	if o.note(fragmentRepeated); e.disabling {
+		o.note(disabled)
+	}
 	if o.heard = now; o.stage != confirmed {
 		return true
 	}
@@ -204,7 +213,7 @@ func (e *Events) Restarted() {
 }
 
 // Disconnected records that the connection is lost.
-func (e *Events) Disconnected() { e.offer.wait, e.displaced = over, offer{} }
+func (e *Events) Disconnected() { e.offer.wait, e.displaced, e.disabling = over, offer{}, false }
 
 // Fetch says which events a request asks for.
 type Fetch uint8
@@ -221,9 +230,12 @@ const (
 // Requested records a request.
 func (e *Events) Requested(function dnp3app.Function, fetch Fetch) {
 	e.fetching, e.sweeping = fetch != NoEvents, fetch == AllHandled && e.handover == nil
-	if !e.offer.isUnsolicited() {
+	switch e.disabling = function == dnp3app.DisableUnsolicited; {
+	case !e.offer.isUnsolicited():
 		e.offer.wait = over
-	} else if function != dnp3app.Read {
+	case e.disabling:
+		e.offer.note(disabled)
+	case function != dnp3app.Read:
 		e.offer.note(otherRequested)
 	}
 }
@@ -236,7 +248,7 @@ func (e *Events) ReadAnswered() {
 
 // Completed records that the final fragment of an answer has been taken in.
 func (e *Events) Completed() {
-	switch {
+	switch e.disabling = false; {
 	case !e.sweeping || len(e.handled) == 0:
 	case e.offer.wait == waiting && !e.offer.isUnsolicited() && e.offer.Control.Has(dnp3app.FIN):
 		e.release(e.siftOffer().known)
@@ -259,7 +271,7 @@ const (
 // a confirmation went before it, that may have been lost, and is sent once more.
 func (e *Events) Stalled(now, asked time.Time, patience time.Duration) Stall {
 	switch o := &e.offer; {
-	case !o.isUnsolicited(), o.wait != waiting && o.wait != deferring, now.Sub(o.heard) >= e.Limits.Hold:
+	case !o.isUnsolicited(), o.wait != waiting && o.wait != deferring && o.wait != doubtful, now.Sub(o.heard) >= e.Limits.Hold:
 	case o.stage < confirmed:
 		o.note(readStalled)
 		return Held
@@ -288,7 +300,7 @@ func (e *Events) IsDue(now time.Time, continuing bool) bool {
 		return false
 	case len(o.events) == 0:
 		return true // nothing depends on whether it is taken
-	case o.wait == lapsed:
+	case o.wait == lapsed, o.wait == doubtful:
 		return false
 	case e.fetching && e.bypasses && o.wait != deferring:
 		return false // the answer may hold the same events, and they would look fresh

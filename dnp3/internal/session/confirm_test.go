@@ -40,6 +40,9 @@ func TestEvents(t *testing.T) {
 		"but not for ever":                   "uns:a take:a read stall 5s accept no",
 		"nor once it is answered":            "uns:a take:a read stall answer accept no",
 		"nor once it is displaced":           "uns:a take:a read stall 1s control accept no",
+		"disabling may end the wait":         "uns:a take:a disable accept no whole read answer sol:a yes behind:0",
+		"also of one that crosses it":        "disable uns:a again whole take:a accept no read stall yes",
+		"but not of a later one":             "disable whole uns:a take:a accept yes",
 		"a stall repeats a confirmation":     "uns:a take:a accept yes read 1s stall yes 1s stall no",
 		"a slow handler must catch up first": "uns:a take:a 5s accept uns:ab take: accept read sol:a yes uns:b take:b",
 		"a quick one need not":               "uns:a take:a hangup accept uns:ab take:b accept yes",
@@ -119,6 +122,10 @@ func (c *conversation) happen(what string) (observed string) {
 		c.Requested(dnp3app.Read, SomeEvents)
 	case "sweep":
 		c.Requested(dnp3app.Read, AllHandled)
+		c.Completed()
+	case "disable":
+		c.Requested(dnp3app.DisableUnsolicited, NoEvents)
+	case "whole":
 		c.Completed()
 	case "control":
 		c.Requested(dnp3app.DirectOperate, NoEvents)

@@ -66,6 +66,12 @@ func (e *Exchange) StartAt(number uint8) {
 	}
 }
 
+// IsAction reports whether a request, with no other before it, does more when sent
+// twice than when sent once. It must therefore never pass for a retry.
+func IsAction(function dnp3app.Function) bool {
+	return function >= dnp3app.DirectOperate && function <= dnp3app.WarmRestart
+}
+
 // Request begins an exchange, and returns the request's control octet. A read
 // for which no number is free goes as a probe. Any other request is never held
 // back: it shares a number if it must, which [Exchange.IsDoubtful] then tells.
@@ -74,14 +80,20 @@ func (e *Exchange) Request(function dnp3app.Function, answered bool, now time.Ti
 	e.state, e.function, e.shared = awaitingFirst, function, unshared
 	switch function {
 	case dnp3app.Read:
-		if !n.reserve(1, maxOwed, stale) {
+		if !n.reserve(1, maxOwed, 0, stale) {
 			e.state = probing
 		}
 	case dnp3app.Select:
-		n.reserve(2, math.MaxInt, stale)
+		n.reserve(2, math.MaxInt, 0, stale)
 	case dnp3app.Operate: // its number follows the select's
 	default:
-		n.reserve(1, math.MaxInt, stale)
+		var avoid uint16
+		if IsAction(function) {
+			avoid = n.acted
+		}
+		if !n.reserve(1, math.MaxInt, avoid, stale) {
+			n.share(avoid)
+		}
 	}
 	var number uint8
 	switch {
@@ -89,12 +101,27 @@ func (e *Exchange) Request(function dnp3app.Function, answered bool, now time.Ti
 		number = n.probe(now)
 	case answered:
 		number = n.take()
-		e.shared = n.owe(debt{number: number, isRead: function == dnp3app.Read, sent: now})
+		e.shared = n.owe(debt{number: number, isRead: function == dnp3app.Read, isAction: IsAction(function), sent: now})
 	default:
 		number, e.state = n.take(), idle
 	}
 	e.expected = dnp3app.FIR | dnp3app.Control(number)
 	return e.expected | dnp3app.FIN
+}
+
+// Resend begins the latest exchange again under its own number, if that is still
+// owed, and returns the control octet. The outstation then answers without acting twice.
+func (e *Exchange) Resend(now time.Time) (control dnp3app.Control, ok bool) {
+	owed := e.numbers.owed
+	if len(owed) == 0 {
+		return 0, false
+	}
+	d := &owed[len(owed)-1]
+	if d.probing || e.expected != dnp3app.FIR|dnp3app.Control(d.number) {
+		return 0, false
+	}
+	e.state, d.repeated, d.sent = awaitingFirst, true, now
+	return e.expected | dnp3app.FIN, true
 }
 
 // Response takes in the control octet of a solicited fragment.

@@ -20,6 +20,7 @@ const (
 type numbers struct {
 	next      uint8
 	latest    uint16 // as a bit; an outstation takes the same number again for a repeat
+	acted     uint16 // likewise for the latest action that was answered, if all since were lost
 	owed      []debt // oldest first
 	overtaken int    // how many of owed precede an answered request
 }
@@ -28,19 +29,20 @@ type numbers struct {
 type debt struct {
 	number   uint8
 	isRead   bool
+	isAction bool
 	repeated bool // sent more than once, so one answer does not settle it
 	probing  bool // a probe that has not been answered yet
 	sent     time.Time
 }
 
 // reserve moves on to count free numbers in a row, with fewer than limit owed,
-// and reports whether there are any. Overtaken numbers are freed if they were sent
-// before stale, or if they are needed.
-func (n *numbers) reserve(count, limit int, stale time.Time) bool {
+// and reports whether there are any. It passes over the bits of avoid. Overtaken
+// numbers are freed if they were sent before stale, or if they are needed.
+func (n *numbers) reserve(count, limit int, avoid uint16, stale time.Time) bool {
 	for n.overtaken > 0 && (len(n.owed) > maxResting || n.owed[0].sent.Before(stale)) {
 		n.forgetOldest()
 	}
-	for len(n.owed) >= limit || !n.seek(count) {
+	for len(n.owed) >= limit || !n.seek(count, avoid) {
 		if n.overtaken == 0 {
 			return false
 		}
@@ -54,8 +56,8 @@ func (n *numbers) forgetOldest() {
 	n.overtaken--
 }
 
-func (n *numbers) seek(count int) bool {
-	taken := uint32(n.latest)
+func (n *numbers) seek(count int, avoid uint16) bool {
+	taken := uint32(n.latest | avoid)
 	for _, d := range n.owed {
 		taken |= 1 << d.number
 	}
@@ -67,6 +69,17 @@ func (n *numbers) seek(count int) bool {
 		n.next = dnp3app.Next(n.next)
 	}
 	return false
+}
+
+// share moves on to the number that has been owed for the shortest time. Whichever
+// request its answer is for, that overtakes the most, so their numbers come free.
+func (n *numbers) share(avoid uint16) {
+	passed := n.latest | avoid
+	for _, d := range n.owed {
+		if passed&(1<<d.number) == 0 {
+			n.next, passed = d.number, passed|1<<d.number
+		}
+	}
 }
 
 // take returns the next number, free or not.
@@ -121,7 +134,7 @@ func (n *numbers) probe(now time.Time) uint8 {
 		n.owed[i].sent, n.latest = now, 1<<n.owed[i].number
 		return n.owed[i].number
 	}
-	n.seek(1)
+	n.seek(1, 0)
 	number := n.take()
 	n.owe(debt{number: number, isRead: true, repeated: true, probing: true, sent: now})
 	return number
@@ -134,7 +147,9 @@ func (n *numbers) answered(number uint8) bool {
 	if i < 0 {
 		return false
 	}
-	n.overtaken = max(n.overtaken, i)
+	if n.overtaken = max(n.overtaken, i); n.owed[i].isAction {
+		n.acted = 1 << number
+	}
 	if n.owed[i].probing = false; !n.owed[i].repeated {
 		n.remove(i)
 	}

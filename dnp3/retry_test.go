@@ -1,0 +1,116 @@
+package dnp3_test
+
+import (
+	"bytes"
+	"context"
+	"encoding/hex"
+	"io"
+	"testing"
+	"time"
+
+	"github.com/gridpoll/gridpoll"
+	"github.com/gridpoll/gridpoll/dnp3"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
+)
+
+// remembering is an outstation that takes a request like its previous one for a retry.
+type remembering struct {
+	previous   dnp3app.Fragment
+	misses     func(dnp3app.Fragment) bool
+	carriedOut int
+}
+
+func (o *remembering) script(p *peer) {
+	for request := range p.requests {
+		if o.misses != nil && o.misses(request) {
+			continue
+		}
+		if request.Function == dnp3app.DirectOperate && !bytes.Equal(request.Append(nil), o.previous.Append(nil)) {
+			o.carriedOut++
+		}
+		o.previous = request
+		p.respond(request, whole, hex.EncodeToString(request.Objects))
+	}
+}
+
+func TestRerunIsNoRetryWhateverItsNumber(t *testing.T) {
+	var o remembering
+	for run := range 2 * dnp3app.Sequences {
+		// As the same program may have left it, in a process of its own.
+		o.previous.Control = whole | dnp3app.Control(5*run%dnp3app.Sequences)
+		scripted(t, dnp3.ClientConfig{}, o.script, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+			must(t, c.Operate(t.Context(), dnp3.DirectOperate, crob(1, dnp3.PulseOn)))
+			equal(t, "pulses", run+1, o.carriedOut)
+		})
+	}
+}
+
+func TestControlIsNoRetryOnceTheNumbersComeRound(t *testing.T) {
+	for lost := range 2 * dnp3app.Sequences {
+		missed := 0
+		o := remembering{misses: func(request dnp3app.Fragment) bool {
+			if request.Function == dnp3app.Read {
+				return true
+			}
+			missed++
+			return missed > 2 && missed <= 2+lost // after the delay measurement and one control
+		}}
+		scripted(t, dnp3.ClientConfig{Retries: -1}, o.script, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+			pulse := func() error { return c.Operate(t.Context(), dnp3.DirectOperate, crob(1, dnp3.PulseOn)) }
+			must(t, pulse())
+			for range lost {
+				ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+				wantOutcome(t, c.Operate(ctx, dnp3.DirectOperate, crob(1, dnp3.PulseOn)), gridpoll.ErrOutcomeUnknown)
+				cancel()
+			}
+			if err := pulse(); err != nil { // it may have had to share a number
+				wantOutcome(t, err, gridpoll.ErrOutcomeUnknown)
+			}
+			for range 20 {
+				must(t, pulse())
+			}
+			equal(t, "pulses", 22, o.carriedOut)
+		})
+	}
+}
+
+func TestFileRequestIsRetriedUnderItsNumber(t *testing.T) {
+	scripted(t, dnp3.ClientConfig{}, func(p *peer) {
+		first := p.next()
+		equal(t, "retry", first, p.next())
+		p.respond(first, whole, "4604 5b 01 0d00 00000000 00000000 0000 0100 03")
+	}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+		_, err := c.ReadFile(t.Context(), "/a", io.Discard, dnp3.FileOptions{})
+		equal(t, "status", 3, as[*dnp3.FileError](t, err).Status)
+	})
+}
+
+func TestFileThatOpensAfterCancellingIsClosed(t *testing.T) {
+	setup{}.withFiles(t, func(t *testing.T, r *rig, _ *dnp3sim.Files) {
+		r.device.SetQuirks(dnp3sim.Quirks{SegmentSize: 5, SegmentGap: 20 * time.Millisecond})
+		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+		defer cancel()
+		_, err := r.ReadFile(ctx, "/big", io.Discard, dnp3.FileOptions{})
+		wantError(t, err, context.DeadlineExceeded)
+	})
+}
+
+func TestStopConfirmsASlowHandlersUnsolicitedEvents(t *testing.T) {
+	unsolicited.run(t, func(t *testing.T, r *rig) {
+		stop := listen(t, r.Client, func(dnp3.Batch) error {
+			time.Sleep(700 * time.Millisecond)
+			return nil
+		})
+		pass(5 * time.Second)
+		addEvents(r.device, 1)
+		pass(100 * time.Millisecond)
+		stop()
+		pass(0)
+		must(t, r.line.Close())
+		_, next := open(t, "", dnp3.Config{Dial: r.server.Dial}, dnp3.ClientConfig{})
+		var got collector
+		must(t, next.Poll(t.Context(), got.handle))
+		got.want(t)
+	})
+}

@@ -90,7 +90,9 @@ type Fetcher struct {
 
 // New plans the reading of values, which may repeat and be in any order.
 func New(values []plan.Span, rules plan.Rules, witness *Witness) *Fetcher {
-	f := &Fetcher{values: slices.Compact(slices.SortedFunc(slices.Values(values), plan.Compare)), rules: rules, witness: witness}
+	values = slices.Clone(values)
+	slices.SortFunc(values, plan.Compare)
+	f := &Fetcher{values: slices.Compact(values), rules: rules, witness: witness}
 	f.merge()
 	return f
 }

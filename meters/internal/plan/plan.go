@@ -59,8 +59,9 @@ func Compare(a, b Span) int {
 
 // join sorts values and joins those that overlap, as far as the device allows.
 func join(values []Span, rules Rules) []Span {
-	sorted := slices.SortedFunc(slices.Values(values), Compare)
-	var out []Span
+	sorted := slices.Clone(values)
+	slices.SortFunc(sorted, Compare)
+	out := sorted[:0]
 	for _, v := range sorted {
 		if last := len(out) - 1; last >= 0 && out[last].Space == v.Space && v.Start < out[last].End() {
 			if out[last].Holds(v) {
@@ -84,12 +85,17 @@ func merge(values []Span, rules Rules) []Span {
 	}
 	// The best plan for values[:n] costs cost[n], and its last span starts at values[from[n]].
 	cost, from := make([]int, len(values)+1), make([]int, len(values)+1)
+	earliest := 0 // where a span may start; it only moves on, so Allowed is seldom asked
 	for n := 1; n <= len(values); n++ {
+		last := values[n-1]
+		for earliest < n-1 && (values[earliest].Space != last.Space || !rules.Allowed(cover(values[earliest], last))) {
+			earliest++
+		}
 		cost[n] = math.MaxInt
-		for first := n - 1; first >= 0 && values[first].Space == values[n-1].Space; first-- {
-			span := cover(values[first], values[n-1])
+		for first := n - 1; first >= earliest; first-- {
+			span := cover(values[first], last)
 			spanCost := rules.SpanCost(span)
-			if first < n-1 && (!rules.Allowed(span) || !rules.affords(spanCost, span.Count)) {
+			if first < n-1 && !rules.affords(spanCost, span.Count) {
 				break
 			}
 			if total := cost[first] + overhead + spanCost; total <= cost[n] {

@@ -72,7 +72,8 @@ func recordScripts(b *testing.B, devices []catalog.Device) scripts {
 }
 
 func recordPolls(b *testing.B, device catalog.Device) (polls [][]exchange) {
-	const unsteady, steady = 2, 8 // IEC 104 acknowledges every eighth frame
+	const unsteady, steady = 2, 2
+	const ackWait = 50 * time.Millisecond // on IEC 104, an acknowledgement follows each poll
 	conn, err := dialWithoutLinger(device.Endpoint)(b.Context())
 	if err != nil {
 		b.Fatal(err)
@@ -88,6 +89,7 @@ func recordPolls(b *testing.B, device catalog.Device) (polls [][]exchange) {
 		if _, err := meter.Read(b.Context()); err != nil {
 			b.Fatal(err)
 		}
+		time.Sleep(ackWait)
 		polls = append(polls, tap.take())
 	}
 	return polls[unsteady:]

@@ -86,3 +86,25 @@ func TestAnOutageOfManyMetersDelaysTheRestOnce(t *testing.T) {
 		}
 	})
 }
+
+// Most of these meters have their first poll on a machine that is already behind.
+func TestOverloadFromTheStartIsBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const size = 8000
+		cpu := &machine{fake: fake{bus: newBus(), cost: time.Second / 8000}}
+		p, err := poller.New(poller.Config{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer p.Close()
+		for i := range size {
+			if err := p.Add(poller.Target{Name: fmt.Sprint(i), Meter: cpu, Groups: []poller.Group{every(10 * time.Millisecond)}}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		pass(5 * time.Second)
+		if most := cpu.most.Load(); most > size*2/5 {
+			t.Errorf("%d polls were under way at once", most)
+		}
+	})
+}

@@ -53,10 +53,10 @@ func (r *ramp) next(now time.Time) time.Time {
 type job struct {
 	Group
 	member *member
-	due    time.Time     // the oldest poll that has been neither run nor skipped
-	next   time.Time     // the poll after that
-	retry  *retry        // nil unless the poll before those has failed
-	best   time.Duration // the least latency since the last failure, or zero
+	due    time.Time // the oldest poll that has been neither run nor skipped
+	next   time.Time // the poll after that
+	retry  *retry    // nil unless the poll before those has failed
+	pace   pace
 }
 
 // retry is a failed poll that is to be tried again.
@@ -131,9 +131,9 @@ func (j *job) begin(now time.Time) Result {
 // end notes how long a poll took, or plans its next try.
 func (j *job) end(result *Result) {
 	if result.Err != nil {
-		j.best = 0
-	} else if j.best == 0 || result.Latency < j.best {
-		j.best = result.Latency
+		j.pace = pace{}
+	} else {
+		j.pace.note(result.Latency, j.member.wire.admission.isStrained())
 	}
 	if result.Err == nil || !j.Retry {
 		j.retry = nil

@@ -158,7 +158,11 @@ func (c *trial) ask(t asdu.Type, call func(context.Context) ([]asdu.Object, erro
 	if err != nil && len(objects) > 0 && strings.Contains(err.Error(), "no answer") && c.client.LineState().Status == gridpoll.LineUp {
 		c.Errorf("promise 12: %d objects came with %v", len(objects), err)
 	}
-	if idle && !c.disturbed(began) && time.Since(began) > 8*c.Timeout {
+	limit := 8 * c.Timeout
+	if t == asdu.Interrogation && c.quirks.TerminationFirst {
+		limit += c.Timeout // the pause that ends its answer
+	}
+	if idle && !c.disturbed(began) && time.Since(began) > limit {
 		c.Errorf("promise 9: %v took %v: %v", t, time.Since(began), err)
 	}
 	return objects, err

@@ -22,8 +22,19 @@ func countPoints(objects []byte) (static, events int) {
 	return static, events
 }
 
-// appendStatic appends the present values of one fragment. After an error, those
-// before the offending header have been appended.
+// withRoom returns points with n zero ones beyond its length. If it has to grow, it
+// makes room for expected in all. New memory is zero already, and clearing it again
+// would cost a write barrier for each pointer.
+func withRoom(points []Point, n, expected int) []Point {
+	if cap(points)-len(points) < n {
+		return slices.Grow(points, max(n, expected-len(points)))
+	}
+	clear(points[len(points):][:n])
+	return points
+}
+
+// appendStatic appends the present values of one fragment, in room that is zero. After
+// an error, those before the offending header have been appended.
 func appendStatic(dst []Point, objects []byte, zone *time.Location) ([]Point, error) {
 	var clock dnp3app.Clock
 	r := dnp3app.NewReader(dnp3app.Response, objects)
@@ -61,7 +72,6 @@ func appendPoints(dst []Point, r *dnp3app.Reader, clock *dnp3app.Clock, zone *ti
 	start := len(dst)
 	dst = slices.Grow(dst, r.Count)[:start+r.Count]
 	added := dst[start:]
-	clear(added)
 	if values := r.Values(); values != nil {
 		fillValues(added, Point{Type: kind, Variation: variation, Index: r.First}, r.Layout, values)
 		return dst

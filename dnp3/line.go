@@ -41,6 +41,8 @@ type outstation struct {
 	source    atomic.Pointer[headerList] // what names the events that were handled last
 	transfer  gate.Gate                  // one file at a time
 
+	longAnswer atomic.Int64 // points in the latest answer of several fragments, to size the next
+
 	fileRequests uint16 // belongs to whoever is in transfer
 	upkeep       upkeep // belongs to whoever has the turn
 }

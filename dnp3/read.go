@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3/internal/master"
@@ -118,7 +117,14 @@ func (c *Client) awaitInto(t *master.Turn, a *answer) (fragment dnp3app.Fragment
 	if err = c.charge(a, max(dnp3app.ResponseHeaderSize+len(fragment.Objects), (static+events)*minPointCost)); err != nil {
 		return fragment, events, err
 	}
-	if a.static, err = appendStatic(slices.Grow(a.static, static), fragment.Objects, c.config.Zone); a.undecoded == nil {
+	expected := 0
+	if !fragment.Control.Has(dnp3app.FIN) && static > 0 {
+		expected = int(c.station.longAnswer.Load())
+	}
+	if !fragment.Control.Has(dnp3app.FIR) && fragment.Control.Has(dnp3app.FIN) {
+		c.station.longAnswer.Store(int64(min(len(a.static)+static, c.config.MaxAnswer/minPointCost)))
+	}
+	if a.static, err = appendStatic(withRoom(a.static, static, expected), fragment.Objects, c.config.Zone); a.undecoded == nil {
 		a.undecoded = err
 	}
 	return fragment, events, nil

@@ -2,6 +2,7 @@ package dnp3_test
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"time"
 
@@ -197,5 +198,32 @@ func TestCancelledAnswerIsWaitedOutOnAWire(t *testing.T) {
 		equal(t, "requests while the answer is due", 1, r.line.Stats().Requests)
 		pass(200 * time.Millisecond)
 		equal(t, "requests once it has come", 2, r.line.Stats().Requests)
+	})
+}
+
+func TestReusedPointsKeepNothingOld(t *testing.T) {
+	setup{}.run(t, func(t *testing.T, r *rig) {
+		want, err := r.Read(t.Context(), dnp3.Class0)
+		must(t, err)
+		request, err := dnp3.NewRequest(dnp3.Class0)
+		must(t, err)
+		old := slices.Repeat([]dnp3.Point{{Octets: "old", Time: epoch, TimeQuality: dnp3.TimeSynchronized, Status: 1}}, len(want))
+		got, err := r.AppendRead(t.Context(), old[:0], request)
+		must(t, err)
+		equal(t, "points", want, got)
+	})
+}
+
+func TestLongAnswerIsSizedByThePreviousOne(t *testing.T) {
+	setup{}.run(t, func(t *testing.T, r *rig) {
+		r.table.Fill(30, 1, ramp(0, 2048)...)
+		_, err := r.Read(t.Context(), dnp3.Class0)
+		must(t, err)
+		got, err := r.Read(t.Context(), dnp3.Class0)
+		must(t, err)
+		equal(t, "values", ramp(0, 2048), values(got))
+		if cap(got) > len(got)+len(got)/10 {
+			t.Errorf("room for %d points", cap(got))
+		}
 	})
 }

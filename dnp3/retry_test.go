@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/hex"
 	"io"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -113,4 +114,38 @@ func TestStopConfirmsASlowHandlersUnsolicitedEvents(t *testing.T) {
 		must(t, next.Poll(t.Context(), got.handle))
 		got.want(t)
 	})
+}
+
+func TestFirstControlWaitsForASlowOutstation(t *testing.T) {
+	scripted(t, dnp3.ClientConfig{}, func(p *peer) {
+		var busy atomic.Bool
+		for request := range p.requests {
+			if !busy.Swap(true) { // or it misses the request
+				time.AfterFunc(1500*time.Millisecond, func() {
+					busy.Store(false)
+					p.respond(request, whole, hex.EncodeToString(request.Objects))
+				})
+			}
+		}
+	}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+		must(t, c.Operate(t.Context(), dnp3.DirectOperate, crob(1, dnp3.PulseOn)))
+	})
+}
+
+func TestIgnoredMeasurementHoldsAControlForOneTimeoutAtMost(t *testing.T) {
+	for unsolicited, limit := range map[bool]time.Duration{false: 2 * time.Second, true: 500 * time.Millisecond} {
+		o := remembering{misses: func(request dnp3app.Fragment) bool { return request.Function != dnp3app.DirectOperate }}
+		scripted(t, dnp3.ClientConfig{}, func(p *peer) {
+			if unsolicited {
+				p.report(0, binaryEvent)
+			}
+			o.script(p)
+		}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+			began := time.Now()
+			must(t, c.Operate(t.Context(), dnp3.DirectOperate, crob(1, dnp3.PulseOn)))
+			if took := time.Since(began); took > limit {
+				t.Errorf("it took %v", took)
+			}
+		})
+	}
 }

@@ -74,7 +74,9 @@ func (t *Turn) await(forLink bool, take func() bool) error {
 				deadline = t.conn.Deadline(timeout, dnp3link.MaxFrame)
 				continue
 			}
-			if pause = min(deadline.Sub(now), patience); pause <= 0 {
+			// A request of our own that seems to be held back is not worth waiting for.
+			isHeld := t.optional && !now.Before(stalls) && s.events.AwaitsHandler()
+			if pause = min(deadline.Sub(now), patience); pause <= 0 || isHeld && !forLink {
 				err = gridpoll.ErrTimeout
 			}
 		}

@@ -35,7 +35,7 @@ func (s *Station) needsBarrier() bool {
 // awaitBarrier leaves a failure for the request to find.
 func (t *Turn) awaitBarrier() {
 	s := t.station
-	options, optional := t.briefly()
+	options, optional := t.briefly(t.options.Timeout / 4)
 	err := t.write(dnp3link.RequestStatus, nil, 0, false)
 	if err == nil {
 		_, err = t.awaitLink(false)

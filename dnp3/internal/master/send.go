@@ -97,7 +97,8 @@ var (
 // then answer again and do nothing.
 //
 // A delay measurement displaces that memory, and unlike a read is never deferred.
-// Any answer will do, and none holds the control back for long.
+// Any answer will do. It gets nearly a whole time-out, since a slow outstation may
+// miss a control that comes while it is at work on the measurement.
 func (t *Turn) getInStep(function dnp3app.Function) error {
 	s, w := t.station, t.station.wire
 	w.mu.Lock()
@@ -109,7 +110,7 @@ func (t *Turn) getInStep(function dnp3app.Function) error {
 	if inStep || !t.ExpectsAnswer(function) {
 		return nil
 	}
-	options, optional := t.briefly()
+	options, optional := t.briefly(t.options.Timeout - t.options.Timeout/10)
 	_, _ = t.Exchange(Request{Function: dnp3app.DelayMeasure})
 	if t.options, t.optional = options, optional; t.conn.Err() == nil {
 		return nil
@@ -118,16 +119,16 @@ func (t *Turn) getInStep(function dnp3app.Function) error {
 	return t.takeWire()
 }
 
-// briefly prepares for a request of our own, whose silence is no failure. It gets a
-// quarter of the time-out, or of the time that the call has left if that is less. It
-// returns the fields to put back afterwards.
-func (t *Turn) briefly() (options *Options, optional bool) {
+// briefly prepares for a request of our own, whose silence is no failure. It gets
+// timeout, or half the time that the call has left if that is less. It returns the
+// fields to put back afterwards.
+func (t *Turn) briefly(timeout time.Duration) (options *Options, optional bool) {
 	options, optional = t.options, t.optional
 	brief := *options
 	if deadline, ok := t.ctx.Deadline(); ok {
-		brief.Timeout = min(brief.Timeout, time.Until(deadline))
+		timeout = min(timeout, time.Until(deadline)/2)
 	}
-	brief.Timeout /= 4
+	brief.Timeout = timeout
 	t.options, t.optional = &brief, true
 	return options, optional
 }

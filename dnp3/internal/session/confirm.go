@@ -345,6 +345,11 @@ func (e *Events) IsWaiting() bool {
 	return e.handover == nil && (len(e.queue) > 0 || e.offersUnsolicited())
 }
 
+// AwaitsHandler reports whether an unsolicited response waits for its events to be handled.
+func (e *Events) AwaitsHandler() bool {
+	return e.offer.isUnsolicited() && e.offer.stage == offered && e.offer.wait != over
+}
+
 // IsLeft reports whether the outstation waits in vain for a solicited confirmation:
 // a read has brought fresh events that no handler has taken.
 func (e *Events) IsLeft() bool {

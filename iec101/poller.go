@@ -32,13 +32,13 @@ type poller struct {
 
 // step takes a turn for the next exchange that the link needs. A listener has no call.
 func (p *poller) step(ctx context.Context, call *iecapp.Call, why purpose) (outcome, error) {
-	for patience := time.Now().Add(p.timeout); ; {
+	for patience, first := time.Now().Add(p.timeout), true; ; first = false {
 		// The next counted frame acknowledges the last data, so that must be handled first.
 		if err := p.mux.AwaitClear(ctx, call, p.timeout+time.Second); err != nil {
 			return outcome{}, err
 		}
 		yields := (call == nil || !call.Urgent()) && time.Now().Before(patience)
-		if o, ran, err := p.turn(ctx, call, why, yields); ran {
+		if o, ran, err := p.turn(ctx, call, why, yields, first); ran {
 			return o, err
 		}
 		if yields && p.commandBeside() {
@@ -57,7 +57,7 @@ func (p *poller) commandBeside() bool {
 // turn runs no exchange while the station's data waits for its handler. Nor, if it
 // yields, one that is likely to cost another station's command a time-out: a command
 // is many exchanges, with pauses between them.
-func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose, yields bool) (o outcome, ran bool, err error) {
+func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose, yields, first bool) (o outcome, ran bool, err error) {
 	if call == nil {
 		if err := p.background.Enter(ctx); err != nil {
 			return o, true, err
@@ -68,6 +68,10 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose, yield
 		return o, true, err
 	}
 	defer p.end()
+	// A call that queued as urgent for a control's sake goes behind it, once.
+	if first && call != nil && p.wire.ControlWaits() && call.Overtakes() {
+		return o, false, nil
+	}
 	if isSilent := p.link.state == needsStatus || p.suspended.frame != nil; !p.mux.Clear(call) || yields && isSilent && p.commandBeside() {
 		return o, false, nil
 	}

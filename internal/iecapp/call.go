@@ -106,6 +106,17 @@ func (c *Call) Urgent() bool {
 	return c.urgent || slices.ContainsFunc(s.calls, func(other *Call) bool { return other.urgent && other.state == unsent })
 }
 
+// Overtakes reports whether the call would go ahead of a control that has ceased
+// to wait for it, and waits only for the link.
+func (c *Call) Overtakes() bool {
+	s := c.client.station
+	s.mux.mu.Lock()
+	defer s.mux.mu.Unlock()
+	return !c.IsControl() && slices.ContainsFunc(s.calls, func(other *Call) bool {
+		return other.IsControl() && other.state == unsent && (other.standing == admitted || other.Pressing())
+	})
+}
+
 // Commanding reports whether a call that belongs to a command is under way.
 func (m *Mux) Commanding() bool {
 	m.mu.Lock()

@@ -47,6 +47,7 @@ type selectionRecord struct {
 	state      selection
 	generation uint64
 	at         time.Time
+	heldSince  time.Time // of the select
 }
 
 func (c *Call) selectable() bool {
@@ -67,6 +68,9 @@ func (c *Call) bindToSelection() {
 	// No station keeps a selection for long, so a much later execute is a direct one.
 	if record.state != unselected && (c.mode.has(Reserved) || c.began.Sub(record.at) <= c.client.settings.ProcedureTimeout) {
 		c.bound, c.generation = true, record.generation
+		if c.mode.has(Reserved) { // the two are one control, which is held back once
+			c.heldSince = record.heldSince
+		}
 	}
 }
 
@@ -93,7 +97,7 @@ func (c *Call) noteSelection(err error) {
 	if len(s.selections) >= maxSelections || s.selections == nil {
 		s.selections = map[uint32]selectionRecord{}
 	}
-	s.selections[address] = selectionRecord{next, c.generation, time.Now()}
+	s.selections[address] = selectionRecord{next, c.generation, time.Now(), c.heldSince}
 }
 
 // Outlived returns an error if the call is a later step of a procedure whose

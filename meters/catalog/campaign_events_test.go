@@ -143,6 +143,16 @@ func (h *handler) makeEvents(count int) (numbers []int) {
 	return numbers
 }
 
+// distinct leaves out each number that has come before.
+func distinct(numbers []int) (firsts []int) {
+	for _, n := range numbers {
+		if !slices.Contains(firsts, n) {
+			firsts = append(firsts, n)
+		}
+	}
+	return firsts
+}
+
 func (c *trial) checkEvents() {
 	if !c.hasEvents() {
 		return
@@ -153,26 +163,39 @@ func (c *trial) checkEvents() {
 	defer func() { stop() }()
 	h.awaitLull(lull) // what the storm has left
 
+	// Only a new connection excuses a duplicate, and only the meter may cause one.
+	connections := c.tap.connections.Load()
+	isExact := func(got, want []int) bool {
+		if c.closesByHabit() && c.tap.connections.Load() > connections {
+			got = distinct(got)
+		}
+		connections = c.tap.connections.Load()
+		return slices.Equal(got, want)
+	}
 	want := h.makeEvents(eventsInRun)
-	if got, losses := h.awaitLull(lull); !slices.Equal(got, want) || losses > 0 {
+	if got, losses := h.awaitLull(lull); !isExact(got, want) || losses > 0 {
 		c.broke(11, "a handler that takes %v (reads: %v) got %v and %d losses, want %v", h.delay, h.reads, got, losses, want)
 	}
 
 	want = h.makeEvents(eventsInRun)
 	stop()
 	stop = c.listen(h.handle)
-	if got, losses := h.awaitLull(lull); !slices.Equal(got, want) || losses > 0 {
+	if got, losses := h.awaitLull(lull); !isExact(got, want) || losses > 0 {
 		c.broke(11, "across a clean stop, a handler that takes %v (reads: %v) got %v and %d losses, want %v", h.delay, h.reads, got, losses, want)
 	}
 
 	if c.Quirks.DNP3.NoConfirm {
 		return // what it has sent is gone
 	}
-	c.setFaults(metertest.Faults{Lose: 8, Echo: c.Faults.Echo, Seed: c.Seed})
+	faults := metertest.Faults{Lose: 8, Echo: c.Faults.Echo, Seed: c.Seed}
+	if c.config.Protocol == "iec104" { // TCP loses a frame only with its connection
+		faults.Lose, faults.HangUp = 0, 8
+	}
+	c.setFaults(faults)
 	want = h.makeEvents(eventsInRun)
 	c.calm()
 	got, losses := h.awaitLull(time.Minute)
-	if slices.Sort(got); !slices.Equal(slices.Compact(got), want) && losses == 0 {
+	if !slices.Equal(distinct(got), want) && losses == 0 {
 		c.broke(11, "with frames lost, a handler that takes %v (reads: %v) got %v and no word of a loss, want %v", h.delay, h.reads, got, want)
 	}
 }

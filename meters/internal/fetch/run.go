@@ -49,7 +49,8 @@ func (f *Fetcher) Run(ctx context.Context, read Read) error {
 	if err == nil {
 		f.failures = 0
 	}
-	if f.tidy(); r.healed {
+	// Merging beside a value that is still ignored would start its search all over.
+	if f.tidy(); r.healed && f.leastIgnored() == nil {
 		f.merge()
 	}
 	if err == nil && !r.answered && len(f.values) > 1 {
@@ -72,7 +73,11 @@ func (r *run) all(ctx context.Context) error {
 		}
 	}
 	// Each ignored value costs a time-out, so they take turns, with a rest after each.
-	if b := r.leastIgnored(); b != nil && r.silences == 0 && r.hasTime(ctx) && time.Since(r.quietSince) >= b.rest {
+	// If one is answered again, the next may well be too.
+	for b := r.leastIgnored(); b != nil && r.silences == 0 && r.hasTime(ctx); b = r.leastIgnored() {
+		if !r.healed && time.Since(r.quietSince) < b.rest {
+			break
+		}
 		if err := r.try(ctx, b); err != nil {
 			return err
 		}

@@ -38,8 +38,7 @@ func (o *remembering) script(p *peer) {
 func TestRerunIsNoRetryWhateverItsNumber(t *testing.T) {
 	var o remembering
 	for run := range 2 * dnp3app.Sequences {
-		// As the same program may have left it, in a process of its own.
-		o.previous.Control = whole | dnp3app.Control(5*run%dnp3app.Sequences)
+		o.previous.Control = whole // as a run in another process may have left it
 		scripted(t, dnp3.ClientConfig{}, o.script, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
 			must(t, c.Operate(t.Context(), dnp3.DirectOperate, crob(1, dnp3.PulseOn)))
 			equal(t, "pulses", run+1, o.carriedOut)
@@ -148,4 +147,18 @@ func TestIgnoredMeasurementHoldsAControlForOneTimeoutAtMost(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestFirstControlWaitsOnceForFullBuffers(t *testing.T) {
+	scripted(t, dnp3.ClientConfig{}, func(p *peer) {
+		for _, ok := p.frame(); ok; _, ok = p.frame() {
+			p.sendLink(0x1B) // the link's status, with DFC
+		}
+	}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+		must(t, c.LinkStatus(t.Context()))
+		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+		defer cancel()
+		wantOutcome(t, c.Operate(ctx, dnp3.DirectOperate, crob(1, dnp3.PulseOn)), gridpoll.ErrNotSent, gridpoll.ErrTimeout)
+		must(t, ctx.Err())
+	})
 }

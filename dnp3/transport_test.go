@@ -10,6 +10,7 @@ import (
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
+	"github.com/gridpoll/gridpoll/internal/codec/dnp3link"
 	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
 	"github.com/gridpoll/gridpoll/internal/sim/simline"
 )
@@ -114,6 +115,31 @@ func TestOutstationsThatDialInAreToldApart(t *testing.T) {
 				got.want(t, float64(at))
 				server.HangUp()
 			}
+		}
+	})
+}
+
+func TestRepeatIsNotSplicedIntoARenumberedAnswer(t *testing.T) {
+	scriptedAt(t, "udp://127.0.0.1:1", dnp3.ClientConfig{}, func(p *peer) {
+		send := func(segment ...byte) {
+			_, _ = p.Write(dnp3link.Frame{Control: dnp3link.UnconfirmedData, Dest: 1, Source: address, Data: segment}.Append(nil))
+			time.Sleep(10 * time.Millisecond)
+		}
+		var value byte
+		for request := range p.requests {
+			send(0x40, byte(request.Control), 0x81, 0, 0, 30, 4, 0, 0, 0)
+			if value > 0 {
+				send(0x81, value, 0)
+			}
+			value++
+			send(0x81, value, 0)
+		}
+	}, func(t *testing.T, _ *dnp3.Line, c *dnp3.Client) {
+		for _, want := range ramp(1, 20) {
+			got, err := c.Read(t.Context(), dnp3.Class0)
+			must(t, err)
+			equal(t, "values", []float64{want}, values(got))
+			pass(time.Second)
 		}
 	})
 }

@@ -111,8 +111,11 @@ func (t *Turn) getInStep(function dnp3app.Function) error {
 		return nil
 	}
 	options, optional := t.briefly(t.options.Timeout - t.options.Timeout/10)
-	_, _ = t.Exchange(Request{Function: dnp3app.DelayMeasure})
-	if t.options, t.optional = options, optional; t.conn.Err() == nil {
+	_, err := t.Exchange(Request{Function: dnp3app.DelayMeasure})
+	if t.options, t.optional = options, optional; errors.Is(err, errFull) {
+		return err // the control has had its wait for that
+	}
+	if t.conn.Err() == nil {
 		return nil
 	}
 	t.Release()

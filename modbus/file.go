@@ -74,7 +74,7 @@ func (c *Client) ReadFileRecords(ctx context.Context, ranges ...FileRange) ([][]
 // written. It asks for 121 registers at a time, or [ClientConfig.MaxRegisters] if
 // that is less, and other calls take turns in between. The range must end by record
 // 65535, so it is at most 128 KiB.
-func (c *Client) ReadFile(ctx context.Context, w io.Writer, whole FileRange) (written int, err error) {
+func (c *Client) ReadFile(ctx context.Context, whole FileRange, w io.Writer) (written int64, err error) {
 	end := int(whole.Record) + int(whole.Quantity)
 	if whole.Quantity == 0 || end > 1<<16 {
 		return 0, c.reject(&request{op: "read a file"}, "a quantity of %d; from record %d there is room for 1 to %d",
@@ -87,7 +87,7 @@ func (c *Client) ReadFile(ctx context.Context, w io.Writer, whole FileRange) (wr
 			return written, err
 		}
 		n, err := w.Write(parts[0])
-		if written += n; err != nil {
+		if written += int64(n); err != nil {
 			return written, fmt.Errorf("modbus: storing file %d: %w", whole.File, err)
 		}
 	}

@@ -22,11 +22,11 @@ func TestAFileIsReadInParts(t *testing.T) {
 			t.Fatal(err)
 		}
 		var file bytes.Buffer
-		n, err := client.ReadFile(t.Context(), &file, modbus.FileRange{File: 3, Record: 1, Quantity: 299})
+		n, err := client.ReadFile(t.Context(), modbus.FileRange{File: 3, Record: 1, Quantity: 299}, &file)
 		if want := slices.Concat(make([]byte, 198), data, make([]byte, 156)); err != nil || n != 598 || !bytes.Equal(file.Bytes(), want) {
 			t.Errorf("got %d bytes, %v: % x", n, err, file.Bytes())
 		}
-		if n, err := client.ReadFile(t.Context(), io.Discard, modbus.FileRange{File: 3, Quantity: 301}); n != 484 || !errors.Is(err, gridpoll.ErrRefused) {
+		if n, err := client.ReadFile(t.Context(), modbus.FileRange{File: 3, Quantity: 301}, io.Discard); n != 484 || !errors.Is(err, gridpoll.ErrRefused) {
 			t.Errorf("past the end: got %d bytes, %v", n, err)
 		}
 	})
@@ -67,7 +67,7 @@ func TestFileRequestsThatDoNotFit(t *testing.T) {
 				t.Errorf("%v: got %v", records, err)
 			}
 		}
-		if _, err := c.ReadFile(ctx, io.Discard, modbus.FileRange{Record: 65535, Quantity: 2}); !errors.Is(err, gridpoll.ErrInvalid) {
+		if _, err := c.ReadFile(ctx, modbus.FileRange{Record: 65535, Quantity: 2}, io.Discard); !errors.Is(err, gridpoll.ErrInvalid) {
 			t.Errorf("got %v", err)
 		}
 	})

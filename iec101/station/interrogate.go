@@ -17,9 +17,9 @@ const All = 0
 // that is shorter than its last, ends only after a short pause.
 //
 // With an error comes whatever had arrived. A malformed ASDU does not end the
-// interrogation: the others are returned, with [gridpoll.ErrBadReply]. So does
-// an interrogation end that brings no objects while other data comes, which may
-// have been its answer and has gone to the listener.
+// interrogation: the others are returned, with [gridpoll.ErrBadReply]. That error
+// also comes if the answer is empty while other data arrives: that data may have
+// been the answer, and has gone to the listener.
 func (c *Client) Interrogate(ctx context.Context, group int) ([]asdu.Object, error) {
 	return c.AppendInterrogate(ctx, nil, group)
 }

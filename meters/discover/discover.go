@@ -45,9 +45,9 @@ type Config struct {
 	// as noise on the wire.
 	OnWarning func(error)
 
-	// The rest are as in [catalog.Device].
-
+	// Master is our own DNP3 link address. Nil: 1.
 	Master *uint16
+	// IEC101, TLS, Dial and Logger are as in [catalog.Device].
 	IEC101 catalog.IEC101Link
 	TLS    *tls.Config
 	Dial   func(context.Context) (io.ReadWriteCloser, error)

@@ -122,8 +122,8 @@ func (m *Meter) LineStates(ctx context.Context) iter.Seq[gridpoll.LineState] {
 func (m *Meter) Close() error { return m.reader.Close() }
 
 // Identity makes the list's identity check. The model is the list's title if the
-// device has given one of the list's codes, and empty if it has only not given
-// another. With no check, the error matches [errors.ErrUnsupported].
+// device has answered with one of the list's codes, and empty if it has passed
+// without one. If the list has no check, the error matches [errors.ErrUnsupported].
 func (m *Meter) Identity(ctx context.Context) (meters.Identity, error) {
 	if len(m.source.list.checks) == 0 {
 		return meters.Identity{}, m.source.Wrap("identify", fmt.Errorf("%w: the point list has no identify setting", errors.ErrUnsupported))

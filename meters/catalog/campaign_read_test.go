@@ -34,15 +34,15 @@ func (c *trial) readAll(ctx context.Context) error {
 	return err
 }
 
-// readAllWithin polls until readAll succeeds.
-func (c *trial) readAllWithin(limit time.Duration, after string) {
+// readAllSoon polls until readAll succeeds, for a minute at most.
+func (c *trial) readAllSoon(after string) {
 	c.t.Helper()
 	for elapsed := c.stopwatch(); ; time.Sleep(c.Timeout / 2) {
 		err := c.readAll(c.t.Context())
 		if err == nil {
 			return
 		}
-		if elapsed() > limit {
+		if elapsed() > time.Minute {
 			c.broke(9, "%v after %s: %v", elapsed(), after, err)
 			return
 		}
@@ -56,7 +56,7 @@ func (r *rig) recover() {
 	for _, c := range r.trials {
 		running.Go(func() {
 			elapsed := c.stopwatch()
-			c.readAllWithin(time.Minute, "the storm")
+			c.readAllSoon("the storm")
 			c.note("recovery from a storm", elapsed())
 		})
 	}
@@ -229,7 +229,7 @@ func (c *trial) checkOutage() {
 		if c.tap.setSpoil(nil); err == nil || garbled && strings.Contains(err.Error(), "no answer") {
 			c.broke(12, "replies came garbled, and the error is: %v", err)
 		}
-		c.readAllWithin(time.Minute, "garbled replies")
+		c.readAllSoon("garbled replies")
 	}
 
 	c.tap.setSpoil(func([]byte) []byte { return nil })
@@ -249,6 +249,6 @@ func (c *trial) checkOutage() {
 		}
 	}
 	elapsed := c.stopwatch()
-	c.readAllWithin(time.Minute, "an outage")
+	c.readAllSoon("an outage")
 	c.note("recovery from an outage", elapsed())
 }

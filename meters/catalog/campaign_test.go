@@ -121,7 +121,7 @@ func TestCampaignLeavesNoDescriptor(t *testing.T) {
 				r := newRig(t, realScenario(config, *campaignSeed), &counts)
 				r.storm(int(*campaignReadings / 2000))
 				for _, c := range r.trials {
-					c.readAllWithin(time.Minute, "the storm")
+					c.readAllSoon("the storm")
 				}
 			})
 		})

@@ -142,7 +142,7 @@ func TestDownloadLetsANeighbourTakeTurns(t *testing.T) {
 		var got bytes.Buffer
 		done := make(chan error, 1)
 		go func() {
-			_, err := client.Download(t.Context(), &got, station.File{Address: 9}, station.DownloadOptions{})
+			_, err := client.Download(t.Context(), station.File{Address: 9}, &got, station.DownloadOptions{})
 			done <- err
 		}()
 		reads := 0

@@ -108,7 +108,7 @@ func Example_download() {
 			continue
 		}
 		var record bytes.Buffer
-		if _, err := client.Download(ctx, &record, file, station.DownloadOptions{MaxSize: 1 << 20}); err != nil {
+		if _, err := client.Download(ctx, file, &record, station.DownloadOptions{MaxSize: 1 << 20}); err != nil {
 			log.Panic(err)
 		}
 		fmt.Println("record", file.Address, "has", record.Len(), "bytes")

@@ -136,7 +136,7 @@ func (s iecFiles) download(ctx context.Context, name string, w io.Writer, maxSiz
 	if err != nil {
 		return 0, err
 	}
-	return s.Download(ctx, w, file, station.DownloadOptions{MaxSize: maxSize, Progress: progress})
+	return s.Download(ctx, file, w, station.DownloadOptions{MaxSize: maxSize, Progress: progress})
 }
 
 func parseIECFile(name string) (station.File, error) {

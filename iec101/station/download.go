@@ -44,7 +44,7 @@ type DownloadOptions struct {
 //
 // The file is acknowledged only when all of it is written, and a station may then
 // delete it. Other calls go on meanwhile, but a station's downloads take turns.
-func (c *Client) Download(ctx context.Context, w io.Writer, file File, options DownloadOptions) (int64, error) {
+func (c *Client) Download(ctx context.Context, file File, w io.Writer, options DownloadOptions) (int64, error) {
 	const op = "download"
 	if w == nil || options.MaxSize < 0 {
 		return 0, c.invalid(op, "the writer is nil, or MaxSize is negative")

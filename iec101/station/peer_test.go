@@ -350,7 +350,7 @@ func (p peer) files(t *testing.T) {
 	peerWant(t, []station.File{record, {Address: 30_001, Created: created, Subdirectory: true}}, files)
 
 	for _, missing := range []station.File{{Address: 30_000, Name: 9}, {Address: 9}} {
-		if _, err := p.Download(ctx, io.Discard, missing, station.DownloadOptions{}); !errors.Is(err, gridpoll.ErrRefused) {
+		if _, err := p.Download(ctx, missing, io.Discard, station.DownloadOptions{}); !errors.Is(err, gridpoll.ErrRefused) {
 			t.Errorf("%+v: %v", missing, err)
 		}
 	}
@@ -360,7 +360,7 @@ func (p peer) files(t *testing.T) {
 	}
 	before, err := p.Read(ctx, peerDownloads)
 	var got bytes.Buffer
-	_, downloadErr := p.Download(ctx, &got, record, station.DownloadOptions{})
+	_, downloadErr := p.Download(ctx, record, &got, station.DownloadOptions{})
 	if peerCheck(t, err, downloadErr); !bytes.Equal(got.Bytes(), want) {
 		t.Errorf("the %d bytes are not the file's", got.Len())
 	}

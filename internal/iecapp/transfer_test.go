@@ -32,7 +32,7 @@ func (r *rig) offer(size int) []byte {
 func (r *rig) wantDownload(want []byte, options station.DownloadOptions) {
 	r.Helper()
 	var got bytes.Buffer
-	if n, err := r.client.Download(r.Context(), &got, record, options); err != nil || n != int64(len(want)) || !bytes.Equal(got.Bytes(), want) {
+	if n, err := r.client.Download(r.Context(), record, &got, options); err != nil || n != int64(len(want)) || !bytes.Equal(got.Bytes(), want) {
 		r.Errorf("got %d bytes, %v; want %d", n, err, len(want))
 	}
 }
@@ -110,7 +110,7 @@ func TestSectionWithAWrongChecksumIsRepeated(t *testing.T) {
 		r.wantDownload(content, station.DownloadOptions{})
 
 		r.spoil(iecfile.Segment, 3, flipLast)
-		n, err := r.client.Download(r.Context(), io.Discard, record, station.DownloadOptions{})
+		n, err := r.client.Download(r.Context(), record, io.Discard, station.DownloadOptions{})
 		if r.wantError(err, gridpoll.ErrBadReply, "section 1 came 3 times"); n != 0 {
 			r.Errorf("%d bytes were written", n)
 		}
@@ -150,7 +150,7 @@ func TestFailedDownloadIsNeverAcknowledged(t *testing.T) {
 			timed().onEachLink(t, func(r *rig) {
 				content, a := r.offer(2500), attempt{w: io.Discard, file: record}
 				k.prepare(r, &a)
-				_, err := r.client.Download(r.Context(), a.w, a.file, a.DownloadOptions)
+				_, err := r.client.Download(r.Context(), a.file, a.w, a.DownloadOptions)
 				r.wantError(err, k.err, phrase)
 				if time.Sleep(timeout / 10); slices.Contains(r.files.Verdicts(), iecfile.FileGood) {
 					r.Error("the file was acknowledged")
@@ -169,7 +169,7 @@ func TestCancelledDownloadLeavesNothingForTheListener(t *testing.T) {
 		r.files.SectionSize = 10_000
 		l := r.listen(nil)
 		ctx, cancel := context.WithCancel(r.Context())
-		_, err := r.client.Download(ctx, io.Discard, record, station.DownloadOptions{Progress: func(int64, int64) { cancel() }})
+		_, err := r.client.Download(ctx, record, io.Discard, station.DownloadOptions{Progress: func(int64, int64) { cancel() }})
 		r.wantError(err, context.Canceled, "download")
 		r.wantDownload(content, station.DownloadOptions{})
 		r.wantVerdicts(iecfile.DeactivateFile, iecfile.FileGood)

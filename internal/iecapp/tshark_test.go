@@ -47,7 +47,7 @@ func TestTsharkDissectsFileRequests(t *testing.T) {
 		r.must(err)
 		r.spoil(iecfile.Segment, 1, flipLast)
 		r.wantDownload(content, station.DownloadOptions{})
-		_, _ = r.client.Download(r.Context(), io.Discard, record, station.DownloadOptions{MaxSize: 1, To: time.Date(2024, 3, 15, 12, 34, 0, 0, time.UTC)})
+		_, _ = r.client.Download(r.Context(), record, io.Discard, station.DownloadOptions{MaxSize: 1, To: time.Date(2024, 3, 15, 12, 34, 0, 0, time.UTC)})
 		_, err = all.Counters(r.Context(), station.All)
 		r.must(err)
 	})

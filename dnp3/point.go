@@ -31,8 +31,8 @@ type Point struct {
 }
 
 // Good reports whether the point is online with no flag against its value. A
-// counter's Rollover is none. A NaN or an infinity is never good, and nor is an
-// object whose value is only passed on in Octets.
+// counter's Rollover flag does not count against it. A NaN or an infinity is never
+// good, and nor is an object whose value is only passed on in Octets.
 func (p Point) Good() bool {
 	flags := p.Flags &^ reservedFlag
 	if p.Type == Counter || p.Type == FrozenCounter {

@@ -12,8 +12,8 @@ import (
 
 // Load reads a list from a CSV file of at most 8 MiB and 100,000 rows.
 //
-// Each setting is written as in a file, such as "numbering: modicon", and holds
-// over the file's own. A list that is refused gives an [*Error].
+// Each setting is written as in a file, such as "numbering: modicon", and overrides
+// the file's own. A list that is refused gives an [*Error].
 func Load(path string, settings ...string) (*List, error) {
 	file, err := os.Open(path)
 	if err != nil {

@@ -3,11 +3,14 @@ package iec104
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/internal/iecapp"
 )
+
+var errEndedFirst = fmt.Errorf("%w: the connection ended before the request could leave", gridpoll.ErrDisconnected)
 
 // link carries one client's requests.
 type link struct {
@@ -35,8 +38,11 @@ func (k *link) Send(ctx context.Context, call *iecapp.Call) error {
 		if err != nil {
 			return err
 		}
-		if err := k.sendOn(ctx, s, call); !errors.Is(err, gridpoll.ErrNotSent) || !time.Now().Before(giveUp) {
+		if err := k.sendOn(ctx, s, call); !errors.Is(err, gridpoll.ErrNotSent) {
 			return err
+		}
+		if !time.Now().Before(giveUp) {
+			return errEndedFirst
 		}
 	}
 }

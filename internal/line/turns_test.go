@@ -38,6 +38,7 @@ func served(t *testing.T, callers string) string {
 	}
 	l.Release()
 	time.Sleep(time.Second)
+	synctest.Wait()
 	return order.String()
 }
 

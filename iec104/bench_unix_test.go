@@ -6,7 +6,9 @@ import (
 	"net"
 	"os"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/gridpoll/gridpoll/iec101/asdu"
 	"github.com/gridpoll/gridpoll/iec104"
@@ -25,14 +27,15 @@ func BenchmarkInterrogate(b *testing.B) {
 	run := func(name string, poller func(*testing.B) func()) {
 		b.Run(name, func(b *testing.B) {
 			polls := make([]func(), cpubench.Connections)
+			var first sync.WaitGroup // a first interrogation ends with a pause
 			for i := range polls {
-				// A wrong peer would else take a time-out for each connection.
 				polls[i] = poller(b)
-				if polls[i](); b.Failed() {
-					return
-				}
+				first.Go(polls[i])
+				time.Sleep(time.Millisecond) // a station may have a short queue of connections
 			}
-			cpubench.Run(b, polls)
+			if first.Wait(); !b.Failed() {
+				cpubench.Run(b, polls)
+			}
 		})
 	}
 	run("gridpoll", func(b *testing.B) func() {

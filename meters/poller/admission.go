@@ -32,6 +32,7 @@ type admission struct {
 	excused int // workers that did not lag at the last review
 	waiting []*wire
 	review  *time.Timer // nil unless one is due
+	first   pace        // of all meters' first polls, which have none of their own to go by
 }
 
 // pace is how quickly a job's polls have been done since its last failure.
@@ -119,6 +120,18 @@ func (a *admission) expect(k *worker, start time.Time, allowed time.Duration) {
 	} else {
 		k.lagsFrom.Store(int64(start.Sub(a.epoch) + allowed))
 	}
+}
+
+func (a *admission) noteFirst(latency time.Duration) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.first.note(latency, a.isStrained())
+}
+
+func (a *admission) firstAllows() time.Duration {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.first.allows()
 }
 
 func (a *admission) hasRoom() bool { return len(a.workers) < maxLagging+a.excused }

@@ -89,21 +89,26 @@ func TestAnOutageOfManyMetersDelaysTheRestOnce(t *testing.T) {
 
 // Most of these meters have their first poll on a machine that is already behind.
 func TestOverloadFromTheStartIsBounded(t *testing.T) {
+	t.Run("short interval", func(t *testing.T) { startInOverload(t, 8000, 10*time.Millisecond, 3000) })
+	t.Run("slower than the ramp", func(t *testing.T) { startInOverload(t, 1300, 5*time.Second, 1000) })
+}
+
+func startInOverload(t *testing.T, pollsPerSecond int, interval time.Duration, limit int64) {
 	synctest.Test(t, func(t *testing.T) {
 		const size = 8000
-		cpu := &machine{fake: fake{bus: newBus(), cost: time.Second / 8000}}
+		cpu := &machine{fake: fake{bus: newBus(), cost: time.Second / time.Duration(pollsPerSecond)}}
 		p, err := poller.New(poller.Config{})
 		if err != nil {
 			t.Fatal(err)
 		}
 		defer p.Close()
 		for i := range size {
-			if err := p.Add(poller.Target{Name: fmt.Sprint(i), Meter: cpu, Groups: []poller.Group{every(10 * time.Millisecond)}}); err != nil {
+			if err := p.Add(poller.Target{Name: fmt.Sprint(i), Meter: cpu, Groups: []poller.Group{every(interval)}}); err != nil {
 				t.Fatal(err)
 			}
 		}
 		pass(5 * time.Second)
-		if most := cpu.most.Load(); most > size*2/5 {
+		if most := cpu.most.Load(); most > limit {
 			t.Errorf("%d polls were under way at once", most)
 		}
 	})

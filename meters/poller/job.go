@@ -128,12 +128,24 @@ func (j *job) begin(now time.Time) Result {
 	return result
 }
 
+// allowed returns how long the next poll may take before it lags, or zero.
+func (j *job) allowed() time.Duration {
+	if j.member.health.Polls == 0 {
+		return j.member.wire.admission.firstAllows()
+	}
+	return j.pace.allows()
+}
+
 // end notes how long a poll took, or plans its next try.
 func (j *job) end(result *Result) {
-	if result.Err != nil {
+	switch admission := j.member.wire.admission; {
+	case result.Err != nil:
 		j.pace = pace{}
-	} else {
-		j.pace.note(result.Latency, j.member.wire.admission.isStrained())
+	case j.member.health.Polls == 0:
+		admission.noteFirst(result.Latency)
+		fallthrough
+	default:
+		j.pace.note(result.Latency, admission.isStrained())
 	}
 	if result.Err == nil || !j.Retry {
 		j.retry = nil

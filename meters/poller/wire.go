@@ -64,7 +64,7 @@ func (w *wire) pollOnce(k *worker) (again bool) {
 	j, wait := w.choose(now)
 	if j != nil {
 		result := j.begin(now)
-		w.admission.expect(k, now, j.pace.allows())
+		w.admission.expect(k, now, j.allowed())
 		j.member.hold()
 		w.unlocked(func() { j.member.poll(j, result) })
 		j, wait = w.choose(time.Now())

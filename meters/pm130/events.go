@@ -64,13 +64,18 @@ func (s *stream) run(ctx context.Context) error {
 	listening, stop := context.WithCancel(ctx)
 	var upkeep sync.WaitGroup
 	var upkeepErr error
-	upkeep.Go(func() {
-		defer stop()
-		if upkeepErr = s.upkeep(listening); listening.Err() == nil {
-			s.failed.Store(true)
-		}
+	// The upkeep waits for the first event, at the latest news of the link. A request
+	// that is ahead of the listener fetches events which nobody holds, and acknowledges them.
+	startUpkeep := sync.OnceFunc(func() {
+		upkeep.Go(func() {
+			defer stop()
+			if upkeepErr = s.upkeep(listening); listening.Err() == nil {
+				s.failed.Store(true)
+			}
+		})
 	})
 	err := s.m.client.Listen(listening, func(e station.Event) error {
+		startUpkeep()
 		return s.inTurn(func() error { return s.receive(listening, &e) })
 	})
 	stopped := listening.Err() != nil

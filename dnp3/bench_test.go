@@ -2,6 +2,8 @@ package dnp3_test
 
 import (
 	"context"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -64,6 +66,9 @@ func plainPoller(t testing.TB, c *dnp3.Client, deadline time.Duration) func() {
 }
 
 func TestPlainReadAllocatesOnlyItsResult(t *testing.T) {
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("slices.Grow allocates twice under the race detector")
+	}
 	equal(t, "allocations", 1, testing.AllocsPerRun(100, plainPoller(t, steadyClient(t), 0)))
 }
 

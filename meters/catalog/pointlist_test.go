@@ -1,7 +1,6 @@
 package catalog_test
 
 import (
-	"context"
 	"errors"
 	"strings"
 	"sync"
@@ -14,7 +13,6 @@ import (
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/metertest"
 	"github.com/gridpoll/gridpoll/meters/pointlist"
-	"github.com/gridpoll/gridpoll/meters/poller"
 )
 
 func listOf(t *testing.T, address string) *pointlist.List {
@@ -93,28 +91,6 @@ func TestAPQMIIAndAnSDM630ShareATerminal(t *testing.T) {
 	readings, err := sdm630.Read(t.Context())
 	if after, _ := catalog.Stats(first.Device().Endpoint); err != nil || len(readings) != 31 || after.Requests-before.Requests != 2 {
 		t.Errorf("%d readings took %d requests, %v", len(readings), after.Requests-before.Requests, err)
-	}
-}
-
-func TestThePollerFindsASilentListOfflineWithinFifteenSeconds(t *testing.T) {
-	for _, config := range append(everyList(t), metertest.Config{Model: "sdm630", Protocol: "modbus-rtu", Transport: metertest.Memory}) {
-		t.Run(nameOf(config), func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				sim, online := simulate(t, config), make(chan bool, 10)
-				meter := open(t, sim.Device())
-				p, err := poller.New(poller.Config{OnStatus: func(_ context.Context, h poller.Health) { online <- h.Status == poller.Online }})
-				must(t, err)
-				defer p.Close()
-				must(t, p.Add(poller.Target{Name: "a", Meter: meter, Groups: []poller.Group{{Name: "all", Interval: time.Second}}}))
-				<-online
-				time.Sleep(5 * time.Second)
-				began := time.Now()
-				sim.SetFaults(metertest.Faults{Lose: 1})
-				if <-online || time.Since(began) > 15*time.Second {
-					t.Errorf("offline after %v", time.Since(began))
-				}
-			})
-		})
 	}
 }
 

@@ -117,7 +117,8 @@ func (p *dnp3Poll) run(ctx context.Context, readings []meters.Reading) error {
 	}
 	var class0 error
 	if p.usesClass0() { // first, so that a named variation replaces what it brings
-		if _, class0 = p.read(ctx, dnp3.Class0); outcomeOf(ctx, class0) == fetch.Aborted {
+		var outcome fetch.Outcome
+		if outcome, class0 = p.readAside(ctx, dnp3.Class0); outcome == fetch.Aborted {
 			return class0
 		}
 	}
@@ -187,7 +188,7 @@ func (p *dnp3Poll) negotiate(ctx context.Context, k kind, rows []reader.Wanted[s
 	for _, variation := range k.choices() {
 		for _, at := range samples {
 			span := dnp3Span(at, variation)
-			outcome, err := p.read(ctx, headerOf(span))
+			outcome, err := p.readAside(ctx, headerOf(span))
 			if outcome == fetch.Unanswered {
 				if p.device.LinkStatus(ctx) != nil {
 					return 0, err
@@ -242,6 +243,20 @@ func (p *dnp3Poll) readSpans(ctx context.Context, request plan.Request) (fetch.O
 	return outcome, err
 }
 
+// readAside is read for a request outside the plan. A silent outstation aborts the poll.
+func (p *dnp3Poll) readAside(ctx context.Context, header dnp3.Header) (outcome fetch.Outcome, err error) {
+	if p.fetcher == nil {
+		return p.read(ctx, header)
+	}
+	if fatal := p.fetcher.Aside(ctx, p.askSpans, func(ctx context.Context) (fetch.Outcome, error) {
+		outcome, err = p.read(ctx, header)
+		return outcome, err
+	}); fatal != nil {
+		return fetch.Aborted, fatal
+	}
+	return outcome, err
+}
+
 // read stores whatever points come, also with a refusal of others.
 func (p *dnp3Poll) read(ctx context.Context, headers ...dnp3.Header) (fetch.Outcome, error) {
 	outcome, err := p.ask(ctx, headers...)
@@ -290,16 +305,27 @@ func (p *dnp3Poll) refine(ctx context.Context) error {
 		return nil
 	}
 	for _, request := range plan.Plan(spans, p.device.list.dnp3Rules()) {
-		if outcome, err := p.ask(ctx, p.headersOf(request)...); outcome == fetch.Aborted {
+		readIntegers := func(ctx context.Context) (fetch.Outcome, error) { return p.readIntegers(ctx, request) }
+		// A check that the outstation is there must not store floats over these.
+		if err := p.fetcher.Aside(ctx, p.askSpans, readIntegers); err != nil {
 			return err
-		}
-		for i := range p.points {
-			point := &p.points[i]
-			// An outstation that scales its integers otherwise sends another number.
-			if rows := within(p.wanted, placeOf(point), 1); len(rows) > 0 && math.Abs(point.Value/p.readings[rows[0].Slot].Raw-1) < 0.01 {
-				p.store(point)
-			}
 		}
 	}
 	return nil
+}
+
+func (p *dnp3Poll) askSpans(ctx context.Context, request plan.Request) (fetch.Outcome, error) {
+	return p.ask(ctx, p.headersOf(request)...)
+}
+
+func (p *dnp3Poll) readIntegers(ctx context.Context, request plan.Request) (fetch.Outcome, error) {
+	outcome, err := p.askSpans(ctx, request)
+	for i := range p.points {
+		point := &p.points[i]
+		// An outstation that scales its integers otherwise sends another number.
+		if rows := within(p.wanted, placeOf(point), 1); len(rows) > 0 && math.Abs(point.Value/p.readings[rows[0].Slot].Raw-1) < 0.01 {
+			p.store(point)
+		}
+	}
+	return outcome, err
 }

@@ -1,17 +1,21 @@
 package pointlist_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/dnp3"
 	"github.com/gridpoll/gridpoll/internal/codec/dnp3app"
 	"github.com/gridpoll/gridpoll/internal/sim/dnp3sim"
+	"github.com/gridpoll/gridpoll/internal/sim/simline"
 	"github.com/gridpoll/gridpoll/meters/catalog"
 	"github.com/gridpoll/gridpoll/meters/pointlist"
 )
@@ -87,6 +91,51 @@ func TestDNP3APointThatIsIgnoredCostsOnlyItself(t *testing.T) {
 			t.Errorf("the second read took %v", time.Since(began))
 		}
 	})
+}
+
+// Two failed reads make a meter offline. This poll has class 0, three floats and two integers.
+func TestDNP3TwoReadsFailSoonWhereverTheAnswersStop(t *testing.T) {
+	for answered := range int64(6) {
+		t.Run(fmt.Sprint(answered), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				table := new(dnp3sim.Table)
+				table.Fill(30, 1, 123_456_789, 2, 123_456_789)
+				table.Fill(20, 1, 7)
+				var left atomic.Int64
+				left.Store(math.MaxInt64)
+				var server *simline.Server
+				o := dnp3sim.New(dnp3sim.Config{
+					Address: 1, Database: table,
+					Intercept: func(dnp3app.Fragment) bool {
+						if left.Add(-1) < 0 {
+							server.SetFaults(simline.Faults{Lose: 1})
+						}
+						return true
+					},
+					Check: func(_ dnp3app.Function, h dnp3app.Header) uint16 {
+						if h.Group == 20 || h.Group == 30 && h.Variation == 6 {
+							return dnp3app.IINUnknownObject
+						}
+						return 0
+					},
+				})
+				server = simline.New(dnp3sim.NewBus(o).Serve)
+				t.Cleanup(server.Close)
+				list := parse(t, "name,address\na,AI:0\nb,AI:1\nc,AI:2\nd,BC:0", "max read: 1")
+				meter := open(t, catalog.Device{PointList: list, Dial: server.Dial, Address: 1})
+				for range 2 {
+					wantRead(t, meter, "a 123456789 b 2 c 123456789 d 7")
+				}
+				left.Store(answered)
+				began := time.Now()
+				_, first := meter.Read(t.Context())
+				_, second := meter.Read(t.Context())
+				if !errors.Is(first, gridpoll.ErrTimeout) || !errors.Is(second, gridpoll.ErrTimeout) || time.Since(began) > 14*time.Second {
+					t.Errorf("after %d answers, in %v: %v; %v", answered, time.Since(began), first, second)
+				}
+			})
+		})
+	}
 }
 
 func TestDNP3Pulse(t *testing.T) {

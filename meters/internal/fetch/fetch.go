@@ -81,6 +81,7 @@ type Fetcher struct {
 	probes   int
 	failures int // Runs in a row that found the device silent
 
+	failureTook  time.Duration // the wait for the request that last found the device silent
 	silenceTakes time.Duration // as it did last time
 	quietSince   time.Time     // when a value was last ignored
 

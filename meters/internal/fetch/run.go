@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gridpoll/gridpoll"
 	"github.com/gridpoll/gridpoll/meters/internal/plan"
 )
 
@@ -59,6 +60,26 @@ func (f *Fetcher) Run(ctx context.Context, read Read) error {
 		}
 	}
 	return err
+}
+
+// Aside makes a request that belongs to a poll but not to its plan, under the rules
+// for silence that Run follows. It fails only if the device is silent or the call is over.
+func (f *Fetcher) Aside(ctx context.Context, read Read, ask func(context.Context) (Outcome, error)) error {
+	r, b, began := run{Fetcher: f, read: read}, &block{state: working}, time.Now()
+	limit := r.limitFor(ctx, b)
+	outcome, err := within(ctx, limit, ask)
+	if outcome == Unanswered && len(f.values) > 0 {
+		if err := r.blameDevice(ctx, b, time.Since(began), err); err != nil {
+			return err
+		}
+		if limit > 0 {
+			outcome, err = ask(ctx)
+		}
+	}
+	if outcome == Aborted {
+		return err
+	}
+	return nil
 }
 
 func (r *run) all(ctx context.Context) error {
@@ -126,10 +147,7 @@ func (r *run) try(ctx context.Context, b *block) error {
 	began := time.Now()
 	outcome, err := r.askFor(ctx, b)
 	if outcome == Unanswered {
-		if !r.deviceAnswers(ctx, b, time.Since(began)) {
-			if b.overdue, r.failures = false, r.failures+1; ctx.Err() != nil {
-				return fmt.Errorf("%w, and then %w", err, ctx.Err())
-			}
+		if err := r.blameDevice(ctx, b, time.Since(began), err); err != nil {
 			return err
 		}
 		r.silences, r.silenceTakes = r.silences+1, time.Since(began)
@@ -199,18 +217,35 @@ func (f *Fetcher) search(b *block) {
 	f.replace(b, suspects)
 }
 
-// askFor gives a block that has outlasted a caller only half of this caller's time,
-// or one whose deadline is shorter than the retries would never get past it.
 func (r *run) askFor(ctx context.Context, b *block) (Outcome, error) {
-	deadline, ok := ctx.Deadline()
-	if !ok || !b.overdue {
-		return r.ask(ctx, &b.request)
+	return within(ctx, r.limitFor(ctx, b), func(ctx context.Context) (Outcome, error) { return r.ask(ctx, &b.request) })
+}
+
+// limitFor returns how long a block's answer is waited for. Zero leaves it to the protocol.
+func (r *run) limitFor(ctx context.Context, b *block) time.Duration {
+	// One that has outlasted a caller gets only half of this caller's time, or a
+	// caller whose deadline is shorter than the retries would never get past it.
+	if deadline, ok := ctx.Deadline(); ok && b.overdue {
+		return time.Until(deadline) / 2
 	}
-	share, cancel := context.WithTimeout(ctx, time.Until(deadline)/2)
+	// The device has had its retries in the last Run, if for another request.
+	canCheck := len(r.values) > min(len(b.values), 1) // there is something else to ask for
+	if b.state == working && canCheck && !r.heard && r.failures > 0 && r.failures < briefChecks {
+		return max(r.failureTook/3, briefestCheck)
+	}
+	return 0
+}
+
+// within takes a request that outlasts a limit for unanswered.
+func within(ctx context.Context, limit time.Duration, ask func(context.Context) (Outcome, error)) (Outcome, error) {
+	if limit <= 0 {
+		return ask(ctx)
+	}
+	share, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	outcome, err := r.ask(share, &b.request)
+	outcome, err := ask(share)
 	if outcome == Aborted && share.Err() != nil && ctx.Err() == nil {
-		outcome = Unanswered
+		return Unanswered, fmt.Errorf("no answer in %v: %w", limit.Round(time.Millisecond), gridpoll.ErrTimeout)
 	}
 	return outcome, err
 }
@@ -229,12 +264,23 @@ func (r *run) ask(ctx context.Context, request *plan.Request) (Outcome, error) {
 	return outcome, err
 }
 
+// blameDevice returns the cause of a block's silence if nothing else is answered either.
+func (r *run) blameDevice(ctx context.Context, silent *block, waited time.Duration, cause error) error {
+	if r.deviceAnswers(ctx, silent, waited) {
+		return nil
+	}
+	if silent.overdue, r.failures, r.failureTook = false, r.failures+1, waited; ctx.Err() != nil {
+		return fmt.Errorf("%w, and then %w", cause, ctx.Err())
+	}
+	return cause
+}
+
 // deviceAnswers asks for something other than a block that went unanswered: the
 // witness, or else one of the values, another each time.
 func (r *run) deviceAnswers(ctx context.Context, silent *block, waited time.Duration) bool {
 	// A device that stops answering has most likely gone. The first checks are brief, so
 	// that its caller soon learns that.
-	if silent.state == working && !r.heard && r.failures < briefChecks {
+	if silent.state == working && r.failures < briefChecks {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, max(waited/2, briefestCheck))
 		defer cancel()

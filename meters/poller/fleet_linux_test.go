@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -138,9 +139,11 @@ func measureFleet(b *testing.B, devices []catalog.Device, interval, length time.
 	var opened []meters.Meter
 	defer func() {
 		_ = p.Close()
+		var closing sync.WaitGroup // each 104 link waits for a round trip
 		for _, meter := range opened {
-			_ = meter.Close()
+			closing.Go(func() { _ = meter.Close() })
 		}
+		closing.Wait()
 	}()
 	for i, device := range devices {
 		device.Dial = dialWithoutLinger(device.Endpoint)

@@ -68,8 +68,9 @@ func (p *poller) turn(ctx context.Context, call *iecapp.Call, why purpose, yield
 		return o, true, err
 	}
 	defer p.end()
-	// A call that queued as urgent for a control's sake goes behind it, once.
-	if first && call != nil && p.wire.ControlWaits() && call.Overtakes() {
+	// Any poll, a listener's too, goes behind a control that is ready. It does so
+	// once, so that a run of controls cannot starve it.
+	if first && (call == nil || !call.IsControl()) && p.wire.ControlWaits() && p.mux.ControlReady() {
 		return o, false, nil
 	}
 	if isSilent := p.link.state == needsStatus || p.suspended.frame != nil; !p.mux.Clear(call) || yields && isSilent && p.commandBeside() {

@@ -106,15 +106,15 @@ func (c *Call) Urgent() bool {
 	return c.urgent || slices.ContainsFunc(s.calls, func(other *Call) bool { return other.urgent && other.state == unsent })
 }
 
-// Overtakes reports whether the call would go ahead of a control that has ceased
-// to wait for it, and waits only for the link.
-func (c *Call) Overtakes() bool {
-	s := c.client.station
-	s.mux.mu.Lock()
-	defer s.mux.mu.Unlock()
-	return !c.IsControl() && slices.ContainsFunc(s.calls, func(other *Call) bool {
-		return other.IsControl() && other.state == unsent && (other.standing == admitted || other.Pressing())
-	})
+// ControlReady reports whether a control has ceased to wait for other calls, and
+// waits only for the link.
+func (m *Mux) ControlReady() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	ready := func(c *Call) bool {
+		return c.IsControl() && c.state == unsent && (c.standing == admitted || c.Pressing())
+	}
+	return slices.ContainsFunc(m.stations, func(s *station) bool { return slices.ContainsFunc(s.calls, ready) })
 }
 
 // Commanding reports whether a call that belongs to a command is under way.

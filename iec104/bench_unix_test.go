@@ -31,7 +31,7 @@ func BenchmarkInterrogate(b *testing.B) {
 			for i := range polls {
 				polls[i] = poller(b)
 				first.Go(polls[i])
-				time.Sleep(time.Millisecond) // a station may have a short queue of connections
+				time.Sleep(15 * time.Millisecond) // a station may accept slowly, and queue few
 			}
 			if first.Wait(); !b.Failed() {
 				cpubench.Run(b, polls)

@@ -39,6 +39,9 @@ func New(t *testing.T, changes ...func(*server.Options)) *Server {
 
 // NewCluster starts three servers, and returns once they have a leader.
 func NewCluster(t *testing.T) (cluster []*Server) {
+	if strconv.IntSize == 32 {
+		t.Skip("a clustered nats-server panics on an unaligned atomic in 32-bit builds")
+	}
 	var routes []*url.URL
 	for range 3 { // each must know the others' ports before it starts
 		listener, err := net.Listen("tcp", "127.0.0.1:0")

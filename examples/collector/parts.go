@@ -4,6 +4,7 @@ import (
 	"flag"
 
 	"github.com/gridpoll/gridpoll/examples/collector/internal/deliver"
+	"github.com/gridpoll/gridpoll/examples/collector/internal/influx"
 	"github.com/gridpoll/gridpoll/examples/collector/internal/record"
 )
 
@@ -19,31 +20,36 @@ type part interface {
 
 func newParts() []part {
 	return []part{
-		&jsonPart{},
+		&printerPart{name: "json", format: "JSON lines", encode: record.Record.Lines},
 		&natsPart{},
 		&pagePart{},
 		&mqttPart{},
-		&influxPart{},
+		&printerPart{name: "influx", format: "InfluxDB line protocol", encode: new(influx.Encoder).Lines},
 	}
 }
 
-// jsonPart writes JSON lines to standard output.
-type jsonPart struct{ on bool }
-
-func (p *jsonPart) addFlags(flags *flag.FlagSet) {
-	flags.BoolVar(&p.on, "json", false, "write readings and events to standard output, as JSON lines")
+// printerPart writes records to standard output.
+type printerPart struct {
+	name   string // of the flag and of the output
+	format string
+	encode func(record.Record) ([]byte, error)
+	on     bool
 }
 
-func (p *jsonPart) check(o *options) error {
+func (p *printerPart) addFlags(flags *flag.FlagSet) {
+	flags.BoolVar(&p.on, p.name, false, "write readings and events to standard output, as "+p.format)
+}
+
+func (p *printerPart) check(o *options) error {
 	if !p.on {
 		return nil
 	}
-	return o.claimStdout("-json")
+	return o.claimStdout("-" + p.name)
 }
 
-func (p *jsonPart) start(c *collector) error {
+func (p *printerPart) start(c *collector) error {
 	if !p.on {
 		return nil
 	}
-	return c.outputs.Add("json", deliver.NewPrinter(c.stdout, record.Record.Lines))
+	return c.outputs.Add(p.name, deliver.NewPrinter(c.stdout, p.encode))
 }
